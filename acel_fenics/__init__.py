@@ -1,0 +1,53 @@
+"""Coupled acoustic and elastic waves by the penalty-flux discontinuous Galerkin method, on FEniCSx.
+
+The public interface is what this module, `acel_fenics.plugins` and `acel_fenics.exact` list in ``__all__``.
+"""
+
+import mpi4py.MPI  # noqa: F401  (DOLFINx finds libmpi only if this comes first)
+
+from acel_fenics.errors import InputError, RunError
+from acel_fenics.forms.faces import Face, Flux, Side
+from acel_fenics.medium import Material, Medium, Points, Property
+from acel_fenics.mesh.box import Layer, LayeredBox
+from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.receivers import Receiver
+from acel_fenics.registry import register
+from acel_fenics.settings import Solver, Time
+from acel_fenics.simulation import Result, Simulation
+from acel_fenics.sources import Force, Injection, Moment
+from acel_fenics.stepping import Integrator, System
+from acel_fenics.traces import Traces
+from acel_fenics.wavefield import Wavefield
+from acel_fenics.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
+
+__all__ = [
+    "Face",
+    "Flux",
+    "Force",
+    "Gaussian",
+    "Injection",
+    "InputError",
+    "Integrator",
+    "Layer",
+    "LayeredBox",
+    "Material",
+    "Medium",
+    "Moment",
+    "Points",
+    "Property",
+    "Receiver",
+    "Result",
+    "Ricker",
+    "RunError",
+    "Side",
+    "Simulation",
+    "SmoothStep",
+    "Solver",
+    "System",
+    "TaggedMesh",
+    "Time",
+    "Traces",
+    "Wavefield",
+    "Wavelet",
+    "register",
+]

@@ -1,0 +1,72 @@
+"""A model of the error in a trace, from which cell size and degree are chosen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from acel_fenics.arrays import Reals
+from acel_fenics.sources import Moment, PointSource
+
+TARGET = 0.007  # below 1%, which leaves room for the boundaries
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """What the sources radiate: angular frequencies, and the share of a far trace's energy at each."""
+
+    omega: Reals
+    share: Reals
+
+    @classmethod
+    def of(cls, sources: Sequence[PointSource]) -> "Spectrum":
+        """The spectrum of the source with the highest frequencies."""
+        kinds = {(id(source.wavelet), isinstance(source, Moment)): source for source in sources}
+        return max(map(cls._of_one, kinds.values()), key=lambda spectrum: spectrum.highest)
+
+    @classmethod
+    def _of_one(cls, source: PointSource) -> "Spectrum":
+        t, spacing = np.linspace(*source.wavelet.span, 8192, retstep=True)
+        omega = 2 * np.pi * np.fft.rfftfreq(4 * len(t), spacing)
+        # Far away, pressure and velocity follow the first derivative of the wavelet, or a moment's second.
+        radiated = source.wavelet.derivative(t)
+        power = np.abs(np.fft.rfft(np.gradient(radiated) if isinstance(source, Moment) else radiated, 4 * len(t))) ** 2
+        share = power / power.sum()
+        kept = np.cumsum(share[::-1])[::-1] > (TARGET / 5) ** 2
+        return cls(omega[kept], share[kept])
+
+    @property
+    def highest(self) -> float:
+        """The angular frequency above which lies a ten-thousandth of the energy: 1% of the amplitude."""
+        return float(np.interp(1 - 1e-4, np.cumsum(self.share), self.omega))
+
+    @property
+    def central(self) -> float:
+        """The mean angular frequency."""
+        return float(self.omega @ self.share)
+
+
+def trace_error(spectrum: Spectrum, degree: int, crossing: float, travel: float) -> float:
+    """The expected relative L2 error of a trace.
+
+    In one dimension, DG misses a wave's value by ``e = N!/(2N + 1)! (k h)^(N + 1)`` and loses ``e^2/2`` of it
+    in each cell. The factors here fit that to point sources on the cells of a layered box.
+
+    Args:
+        spectrum: Of the sources.
+        degree: ``N``.
+        crossing: The time that the slowest wave takes to cross a cell.
+        travel: The time for which the waves run.
+    """
+    miss = math.factorial(degree) / math.factorial(2 * degree + 1) * (0.8 * spectrum.omega * crossing) ** (degree + 1)
+    error = np.minimum(0.5 * miss + 0.3 * travel / crossing * miss**2, 1.5)
+    return float(np.sqrt(spectrum.share @ error**2))
+
+
+def longest_crossing(spectrum: Spectrum, degree: int, travel: float) -> float:
+    """The cell size, over the slowest speed, that gives an error of `TARGET`."""
+    period = 2 * np.pi / spectrum.central
+    excess = lambda log: trace_error(spectrum, degree, period * math.exp(log), travel) - TARGET  # noqa: E731
+    return period * math.exp(brentq(excess, -20, 5))

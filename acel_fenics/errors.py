@@ -1,0 +1,84 @@
+"""The two kinds of failure, and checks that word them alike."""
+
+import difflib
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+if TYPE_CHECKING:
+    from acel_fenics.traces import Traces
+
+
+class InputError(ValueError):
+    """The problem as posed cannot be run. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """A run failed. `traces` holds what was recorded until then, if it had started."""
+
+    traces: "Traces | None" = None
+
+
+@contextmanager
+def on_all_ranks(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank what any rank raises in the block, which must not itself communicate."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    kind = InputError if isinstance(failure, InputError) else RunError
+    reports = comm.allgather(None if failure is None else (kind, str(failure)))
+    if failure is not None:
+        raise failure
+    for kind, message in filter(None, reports):
+        raise kind(message)
+
+
+@contextmanager
+def within(key: str) -> Iterator[None]:
+    """Put the key of the item being handled before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error.__cause__
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest of those."""
+    names = sorted(map(str, known))
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=2)
+    hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Known: {', '.join(names) or 'none'}.")
+
+
+def require_finite(**values: Any) -> None:
+    """Refuse any value but a finite number. None passes, for an option left out."""
+    for name, value in values.items():
+        if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"{name} must be a finite number, not {value!r}")
+
+
+def require_positive(**values: Any) -> None:
+    """Refuse any value but a positive, finite number. None passes, for an option left out."""
+    require_finite(**values)
+    for name, value in values.items():
+        if value is not None and value <= 0:
+            raise InputError(f"{name} must be positive, not {value!r}")
+
+
+def require_vector(**vectors: Any) -> None:
+    """Refuse anything but two or three finite numbers."""
+    for name, vector in vectors.items():
+        if not hasattr(vector, "__len__") or len(vector) not in (2, 3):
+            raise InputError(f"{name} must have 2 or 3 components, not {vector!r}")
+        require_finite(**{f"{name}[{i}]": value for i, value in enumerate(vector)})
+
+
+def format_point(point: Iterable[float]) -> str:
+    """Coordinates, for a message."""
+    return "(" + ", ".join(f"{x:.10g}" for x in point) + ")"

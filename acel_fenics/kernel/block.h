@@ -1,0 +1,42 @@
+/* The data of a block of LANES cells. batch.py packs it. */
+#pragma once
+#include "variant.h"
+
+#define FLUID (SYMMETRY == SYMMETRY_FLUID)
+#define ROUND_UP(n, multiple) (((n) + (multiple) - 1) / (multiple) * (multiple))
+
+enum {
+  FACES = DIM + 1,
+  TENSOR = DIM * (DIM + 1) / 2,
+  SOLID_FIELDS = DIM + TENSOR, /* the velocity, then the stress in Voigt order */
+  FLUID_FIELDS = DIM + 1,      /* the velocity, then minus the pressure */
+  FIELDS = FLUID ? FLUID_FIELDS : SOLID_FIELDS,
+  CELL_SIZE = NODES * FIELDS,
+  MODULI = FLUID ? 1 : SYMMETRY == SYMMETRY_ISOTROPIC ? 2 : TENSOR * (TENSOR + 1) / 2,
+  FLUX_SIZE = FLUX_FORM == FLUX_NORMAL ? 4 : FLUX_FORM == FLUX_SPLIT ? 8 : 4 * DIM * DIM,
+};
+
+struct material {
+  vec buoyancy;       /* one over the density */
+  vec moduli[MODULI]; /* K; or lambda and mu; or the stiffness's upper triangle, by rows */
+};
+
+struct block {
+  vec normal[FACES][DIM];     /* outward */
+  vec slope[FACES];           /* the gradient of barycentric coordinate f is -slope[f] * normal[f] */
+  vec flux[FACES][FLUX_SIZE]; /* times the slope, which scales the lift */
+  struct material material[POINTS];
+};
+
+struct links {
+  int64_t own[LANES];              /* offsets into the state */
+  int64_t neighbour[FACES][LANES]; /* likewise; -1 - k stands for entry k of the halo */
+  int64_t meeting[FACES][LANES];   /* twice the neighbour's row of FACING, plus one if it is a fluid */
+};
+
+/* residual = keep * residual + dt * rate(state), and advanced = state + weight * residual unless it is null. */
+struct update {
+  const real *state, *halo;
+  real *residual, *advanced;
+  double dt, keep, weight;
+};

@@ -1,0 +1,91 @@
+"""Writes ``variant.h``: the sizes, tables and unrolled products that the C sources are compiled with."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from acel_fenics import voigt
+from acel_fenics.arrays import Reals
+from acel_fenics.element import Element
+from acel_fenics.kernel import bernstein
+from acel_fenics.kernel.variant import FluxForm, Variant
+from acel_fenics.medium import Symmetry
+
+ROW_BLOCK = 3  # dense products take this many rows at a time
+
+
+def header(variant: Variant, lanes: int) -> str:
+    """The text of the header."""
+    element = _element(variant.dim, variant.degree)
+    dim, faces = element.dim, [element.face_vertices(face) for face in range(element.dim + 1)]
+    lowered = bernstein.raised(dim + 1, element.degree)
+    constants = {
+        **{f"SYMMETRY_{symmetry.name}": symmetry.value for symmetry in Symmetry},
+        **{f"FLUX_{form.name}": form.value for form in FluxForm},
+        "SINGLE_PRECISION": int(variant.dtype == "float32"),
+        "LANES": lanes,
+        "DIM": dim,
+        "SYMMETRY": variant.symmetry.value,
+        "VARIES": int(variant.varies),
+        "FLUX_FORM": variant.flux_form.value,
+        "NODES": element.size,
+        "LOW_NODES": len(lowered),
+        "FACE_NODES": len(element.layer(faces[0])),
+        "POINTS": len(element.points) if variant.varies else 1,
+        "ROW_BLOCK": ROW_BLOCK,
+    }
+    layers = [[node for depth in range(element.degree + 1) for node in element.layer(f, depth)] for f in faces]
+    parts = [
+        *(f"#define {name} {value}" for name, value in constants.items()),
+        '#include "simd.h"',
+        _table("int", "VOIGT", voigt.slots(dim)),
+        _table("uint16_t", "RAISED", lowered),
+        _table("uint16_t", "LAYERS", layers),
+        _table("uint16_t", "FACING", [element.layer(vertices) for vertices in element.pairings]),
+        _transpose(lanes),
+        _products("elevate", [bernstein.elevation(dim + 1, element.degree)]),
+        _products("lift", bernstein.lift_factors(element)),
+    ]
+    if variant.varies:
+        for name, matrix in (("AT_POINTS", element.at_points), ("PROJECTION", element.projection)):
+            parts.append(_table("real", name, np.pad(matrix, ((0, -len(matrix) % ROW_BLOCK), (0, 0)))))
+    return "\n".join(parts) + "\n"
+
+
+_element = cache(Element)
+
+
+def _table(c_type: str, name: str, values: Any) -> str:
+    values = np.asarray(values)
+    body = repr(values.tolist()).replace("[", "{").replace("]", "}")
+    return f"static const {c_type} {name}{''.join(f'[{n}]' for n in values.shape)} = {body};"
+
+
+def _transpose(lanes: int) -> str:
+    """Rounds of shuffles, widest first, so that those for rows which nobody reads are dropped early."""
+    lines = ["INLINE void transpose(vec m[LANES]) {", "  vec a, b;"]
+    for half in (lanes >> shift for shift in range(1, lanes.bit_length())):
+        low = ", ".join(str(lanes + j - half if j & half else j) for j in range(lanes))
+        high = ", ".join(str(lanes + j if j & half else j + half) for j in range(lanes))
+        for i in (i for i in range(lanes) if not i & half):
+            lines.append(f"  a = m[{i}], b = m[{i + half}];")
+            lines.append(f"  m[{i}] = SHUFFLE(a, b, {low}), m[{i + half}] = SHUFFLE(a, b, {high});")
+    return "\n".join([*lines, "}"])
+
+
+def _products(name: str, matrices: list[Reals]) -> str:
+    """A function that applies each sparse matrix to the result of the last, and stores every result in turn."""
+    lines = [f"INLINE void {name}(const vec *restrict in, int in_stride, vec *restrict out, int out_stride) {{"]
+    inputs = [f"x{column}" for column in range(matrices[0].shape[1])]
+    lines += [f"  const vec {value} = in[{column} * in_stride];" for column, value in enumerate(inputs)]
+    stored = 0
+    for matrix in matrices:
+        outputs = [f"y{stored + row}" for row in range(len(matrix))]
+        for value, row in zip(outputs, matrix, strict=True):
+            columns = sorted(np.flatnonzero(row), key=lambda column: abs(row[column]) != 1)
+            terms = " + ".join(f"(real){float(row[column])!r} * {inputs[column]}" for column in columns)
+            lines.append(f"  const vec {value} = {terms};\n  out[{stored} * out_stride] = {value};")
+            stored += 1
+        inputs = outputs
+    return "\n".join([*lines, "}"])

@@ -1,0 +1,26 @@
+"""The choices that are fixed when a kernel is compiled."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from acel_fenics.medium import Symmetry
+
+
+class FluxForm(IntEnum):
+    """How the four blocks of a face's flux matrix (v from dv, v from dt, t from dv, t from dt) are stored."""
+
+    NORMAL = 0  # each is b n n^T: four numbers
+    SPLIT = 1  # each is a I + b n n^T: four a, then four b
+    DENSE = 2  # the whole matrix, by rows
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One compiled kernel. A cell pays only for what its own variant includes."""
+
+    dim: int
+    degree: int
+    dtype: str
+    symmetry: Symmetry
+    varies: bool
+    flux_form: FluxForm

@@ -1,0 +1,1 @@
+"""Meshes: building, reading, tagging and the connectivity that the operators use."""

@@ -1,0 +1,143 @@
+"""The geometry and neighbours of this rank's cells, as plain arrays."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from acel_fenics.arrays import Integers, Mask, Reals
+from acel_fenics.errors import InputError, format_point, on_all_ranks
+from acel_fenics.mesh.ghosts import bounds, cell_corners, cell_facets, share, with_ghosts
+from acel_fenics.mesh.tagged import TaggedMesh
+
+UNTAGGED = np.iinfo(np.int32).min
+
+
+class Cells:
+    """The owned cells of a tagged mesh. Indices from `count` on are ghosts; face ``f`` is opposite vertex ``f``.
+
+    Attributes:
+        tagged: The mesh as the user gave it.
+        mesh: The same cells, with ghosts and periodic joins.
+        origin: The user's index of each owned cell.
+        corners: Shape (count, dim + 1, dim).
+        gradients: Of the barycentric coordinates, shape (count, dim + 1, dim).
+        neighbour: The cell beyond each face, or -1 on the boundary; shape (count, dim + 1).
+        facing: The neighbour's numbers for the vertices of each face, shape (count, dim + 1, dim).
+        region: The tag of each cell.
+        surface: The tag of each face, shape (count, dim + 1).
+    """
+
+    def __init__(self, tagged: TaggedMesh, periodic: Sequence[int] = ()) -> None:
+        self.tagged = tagged
+        self.mesh, self.origin = with_ghosts(tagged.mesh, periodic)
+        self.comm: MPI.Intracomm = self.mesh.comm
+        self.dim: int = self.mesh.topology.dim
+        self.count = len(self.origin)
+        self.corners = cell_corners(self.mesh)[: self.count]
+        self.region, self.surface = self._read_tags()
+        self.facets = cell_facets(self.mesh)
+        with on_all_ranks(self.comm):
+            self.volume, self.gradients = self._measure()
+            self.neighbour, self.facing = self._connect()
+
+    @property
+    def centroids(self) -> Reals:
+        """Shape (count, dim)."""
+        return self.corners.mean(axis=1)
+
+    @property
+    def inradius(self) -> Reals:
+        """Shape (count,)."""
+        return 1 / np.linalg.norm(self.gradients, axis=-1).sum(axis=1)
+
+    @cached_property
+    def bounds(self) -> Reals:
+        """The lowest and highest corner of the whole mesh, shape (2, dim)."""
+        return bounds(self.comm, self.corners.reshape(-1, self.dim))
+
+    @property
+    def global_count(self) -> int:
+        """The number of cells on all ranks."""
+        return int(self.mesh.topology.index_map(self.dim).size_global)
+
+    def normals(self, cells: Integers, faces: Integers) -> Reals:
+        """Outward unit normals, shape (..., dim)."""
+        gradients = self.gradients[cells, faces]
+        return -gradients / np.linalg.norm(gradients, axis=-1, keepdims=True)
+
+    def positions(self, cells: Integers, barycentric: Reals) -> Reals:
+        """Coordinates (dim, cells * points) of the same barycentric points in each of some cells."""
+        return np.ascontiguousarray((barycentric @ self.corners[cells]).reshape(-1, self.dim).T)
+
+    def share(self, owned: np.ndarray) -> np.ndarray:
+        """Extend values on the owned cells to the ghosts."""
+        return share(self.mesh, owned)
+
+    def anywhere(self, mask: Mask) -> bool:
+        """Whether any entry is true on any rank."""
+        return self.comm.allreduce(bool(mask.any()), MPI.LOR)
+
+    def locate(self, points: Reals) -> tuple[Integers, Integers, Reals]:
+        """Every owned cell that holds each of the points (n, dim), those on its boundary included.
+
+        Returns:
+            For each find: the index of the point, the cell, and the barycentric coordinates.
+        """
+        padded = np.zeros((len(points), 3))
+        padded[:, : self.dim] = points
+        near = dolfinx.geometry.compute_collisions_points(self._tree, padded)
+        index, cells = np.repeat(np.arange(len(points)), np.diff(near.offsets)), near.array
+        gradients = self.gradients[cells]
+        coordinates = np.einsum("nvd,nd->nv", gradients, points[index] - self.corners[cells, 0])
+        coordinates[:, 0] += 1
+        inside = (coordinates >= -self._tolerance * np.linalg.norm(gradients, axis=-1)).all(axis=1)
+        return index[inside], cells[inside], coordinates[inside]
+
+    @cached_property
+    def _tolerance(self) -> float:
+        """The distance within which a point is on a face: a little above the round-off of coordinates."""
+        round_off = np.finfo(self.tagged.mesh.geometry.x.dtype).eps * np.abs(self.bounds).max()
+        return float(1e-11 * np.ptp(self.bounds, axis=0).max() + 8 * round_off)
+
+    @cached_property
+    def _tree(self) -> dolfinx.geometry.BoundingBoxTree:
+        owned = np.arange(self.count, dtype=np.int32)
+        return dolfinx.geometry.bb_tree(self.mesh, self.dim, padding=self._tolerance, entities=owned)
+
+    def _read_tags(self) -> tuple[Integers, Integers]:
+        facets = cell_facets(self.tagged.mesh)
+        cell_tags, facet_tags = self.tagged.cell_tags, self.tagged.facet_tags
+        region = np.full(len(facets), 0 if cell_tags is None else UNTAGGED, dtype=np.int32)
+        if cell_tags is not None:
+            region[cell_tags.indices] = cell_tags.values
+        surface = np.full(facets.max(initial=0) + 1, UNTAGGED, dtype=np.int32)
+        if facet_tags is not None:
+            surface[facet_tags.indices] = facet_tags.values
+        return region[self.origin], surface[facets[self.origin]]
+
+    def _measure(self) -> tuple[Reals, Reals]:
+        edges = self.corners[:, 1:] - self.corners[:, :1]
+        determinant = np.abs(np.linalg.det(edges))
+        flat = ~(determinant > 1e-13 * np.abs(edges).max(axis=(1, 2)) ** self.dim)
+        if flat.any():
+            raise InputError(f"the mesh has a flat cell at {format_point(self.centroids[flat.argmax()])}")
+        gradients = np.linalg.inv(edges).swapaxes(1, 2)
+        first = -gradients.sum(axis=1, keepdims=True)
+        return determinant / math.factorial(self.dim), np.concatenate([first, gradients], axis=1)
+
+    def _connect(self) -> tuple[Integers, Integers]:
+        facets, count = self.facets[: self.count], self.dim + 1
+        on_facet = self.mesh.topology.connectivity(self.dim - 1, self.dim)
+        first, last = (on_facet.array[on_facet.offsets[facets]], on_facet.array[on_facet.offsets[facets + 1] - 1])
+        own = np.arange(self.count, dtype=np.int32)[:, None]
+        beyond = first + last - own  # the cell itself, on the boundary
+
+        vertices = self.mesh.topology.connectivity(self.dim, 0).array.reshape(-1, count)
+        on_face = [[vertex for vertex in range(count) if vertex != face] for face in range(count)]
+        same = vertices[: self.count, on_face][..., None] == vertices[beyond][:, :, None, :]
+        return np.where(beyond == own, -1, beyond), same.argmax(axis=-1).astype(np.int8)

@@ -1,0 +1,67 @@
+"""A DOLFINx mesh with its regions and surfaces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+from dolfinx.mesh import CellType, Mesh, MeshTags
+
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.errors import InputError
+
+
+@dataclass(frozen=True)
+class TaggedMesh:
+    """Any DOLFINx mesh of straight triangles or tetrahedra, with or without ghost cells.
+
+    Attributes:
+        mesh: The mesh. The functions that a run hands back live on it.
+        cell_tags: The region of each cell. Without them the mesh is one region, number 0.
+        facet_tags: Surfaces, for boundary conditions.
+        regions: Names for the cell tags. A name may stand for several numbers.
+        surfaces: Names for the facet tags.
+    """
+
+    mesh: Mesh
+    cell_tags: MeshTags | None = None
+    facet_tags: MeshTags | None = None
+    regions: Mapping[str, int | tuple[int, ...]] = field(default_factory=dict)
+    surfaces: Mapping[str, int | tuple[int, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        topology, geometry = self.mesh.topology, self.mesh.geometry
+        if topology.cell_type not in (CellType.triangle, CellType.tetrahedron):
+            raise InputError(f"the mesh must be of triangles or tetrahedra, not {topology.cell_name()} cells")
+        if geometry.dim != topology.dim:
+            raise InputError("a mesh of triangles must have two coordinates (gdim=2), not three")
+        if geometry.cmaps[0].degree != 1:
+            raise InputError("the cells must be straight: the mesh's geometry must be of degree 1")
+        if self.cell_tags is not None and self.cell_tags.dim != topology.dim:
+            raise InputError(f"cell_tags must tag cells, not entities of dimension {self.cell_tags.dim}")
+        if self.facet_tags is not None and self.facet_tags.dim != topology.dim - 1:
+            raise InputError(f"facet_tags must tag facets, not entities of dimension {self.facet_tags.dim}")
+
+
+def numbers(key: str | int, names: Mapping[str, int | tuple[int, ...]]) -> tuple[int, ...]:
+    """The tags that a name or a number stands for; none if it is an unknown name."""
+    if key in names:
+        return tuple(np.atleast_1d(names[str(key)]).tolist())
+    return (int(key),) if str(key).removeprefix("-").isdecimal() else ()
+
+
+def coordinate_element(dim: int) -> basix.ufl._ElementBase:
+    """The geometry of straight simplices."""
+    return basix.ufl.element("Lagrange", "tetrahedron" if dim == 3 else "triangle", 1, shape=(dim,))
+
+
+def distribute(comm: MPI.Comm, points: Reals, cells: Integers, regions: Integers) -> tuple[Mesh, MeshTags]:
+    """Partition a mesh that rank 0 holds (the other ranks pass empty arrays), with ghosts and cell tags."""
+    dim = points.shape[1]
+    partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    mesh = dolfinx.mesh.create_mesh(comm, cells, coordinate_element(dim), points, partitioner)
+    values = comm.bcast(regions.astype(np.int32))[mesh.topology.original_cell_index]
+    return mesh, dolfinx.mesh.meshtags(mesh, dim, np.arange(len(values), dtype=np.int32), values)

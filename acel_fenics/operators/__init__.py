@@ -1,0 +1,1 @@
+"""The two operators: DOLFINx assembly of the forms, and the compiled kernel."""

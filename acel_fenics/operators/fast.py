@@ -1,0 +1,87 @@
+"""The default operator: a matrix-free kernel, compiled for this CPU, that holds no flux formula."""
+
+from collections import defaultdict
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from acel_fenics.arrays import Integers, Reals, chunks
+from acel_fenics.errors import InputError, on_all_ranks
+from acel_fenics.kernel import build
+from acel_fenics.kernel.batch import Batch, Links, Update
+from acel_fenics.kernel.variant import FluxForm, Variant
+from acel_fenics.layout import Group
+from acel_fenics.operators.base import Operator
+from acel_fenics.operators.face_table import FaceTable
+from acel_fenics.operators.flux_matrix import UnrepresentableFlux
+from acel_fenics.operators.halo import Halo
+from acel_fenics.space import Space
+
+
+class FastOperator(Operator):
+    """Sorts the cells into batches that share a compiled kernel, and runs each batch in one pass."""
+
+    def __init__(self, space: Space, dtype: DTypeLike = np.float64) -> None:
+        super().__init__(space, dtype)
+        self._halo = Halo(space, dtype)
+        with on_all_ranks(space.comm):
+            try:
+                self.batches = self._make_batches()
+            except UnrepresentableFlux as error:
+                remedy = "so the fast operator cannot run it; the operator 'reference' can, slowly"
+                raise InputError(f"solver.flux: {error}, {remedy}") from None
+            build.load_all({batch.variant for batch in self.batches})
+
+    def rate(self, state: Reals, t: float) -> Reals:
+        rate = self.zeros()
+        self._run(state, rate, t, 1.0, 0.0, 0.0, None)
+        return rate
+
+    def _stage(
+        self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals
+    ) -> None:
+        self._run(state, residual, t, dt, keep, weight, advanced)
+
+    def _run(
+        self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals | None
+    ) -> None:
+        state = np.ascontiguousarray(state, dtype=self.dtype)
+        update = Update.of(self.space.layout.size, state, self._halo.values, residual, advanced, dt, keep, weight)
+        MPI.Request.Waitall(self._halo.start(state))
+        for batch in self.batches:
+            batch.run(update)
+        for load in self.loads:
+            change = dt * load.rates(t)
+            residual[load.indices] += change
+            if advanced is not None:
+                advanced[load.indices] += weight * change
+
+    def _make_batches(self) -> list[Batch]:
+        table, batches = FaceTable(self.space), []
+        for group in self.space.layout.groups:
+            pieces = defaultdict(list)
+            for rows in chunks(len(group.cells), 2048):
+                for form, piece in table.compact(group.cells[rows], group.is_fluid).items():
+                    pieces[form].append(piece)
+            for form, found in pieces.items():
+                cells, flux = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+                batches.append(self._make_batch(group, form, cells, flux))
+        return batches
+
+    def _make_batch(self, group: Group, form: FluxForm, cells: Integers, flux: Reals) -> Batch:
+        space, degree = self.space, self.space.element.degree
+        variant = Variant(space.dim, degree, self.dtype.name, group.symmetry, group.varies, form)
+        material = space.media.constants(cells).values
+        material[..., 0] = 1 / material[..., 0]
+        return Batch(variant, self._links(cells), space.cells.gradients[cells], flux, material)
+
+    def _links(self, cells: Integers) -> Links:
+        space = self.space
+        neighbour = space.cells.neighbour[cells]
+        # A negative offset -1 - k points at entry k of the halo. The last one, for boundaries, is at rest.
+        offsets = np.concatenate([space.layout.offsets, -1 - self._halo.ghost_offsets, [-1]])
+        pairing = space.element.pairing_index(space.cells.facing[cells])
+        beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
+        return Links(offsets[cells], offsets[neighbour], pairing, beyond_is_fluid)

@@ -1,0 +1,55 @@
+"""The states that lie outside this rank's own: ghost cells, and the outer side of boundaries."""
+
+from mpi4py import MPI
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.layout import PADDING, field_count
+from acel_fenics.space import Space
+
+
+def spans(starts: Integers, lengths: Integers) -> Integers:
+    """The ranges ``start, ..., start + length - 1``, one after the other."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+class Halo:
+    """A buffer that starts with one cell at rest, for boundaries, and goes on with the ghost cells.
+
+    Attributes:
+        values: The buffer.
+        ghost_offsets: Where each ghost cell starts in it.
+    """
+
+    def __init__(self, space: Space, dtype: DTypeLike) -> None:
+        self._comm, dim, nodes = space.comm, space.dim, space.element.size
+        cell_map = space.cells.mesh.topology.index_map(dim)
+        sizes = nodes * np.where(space.media.is_fluid, field_count(dim, True), field_count(dim, False))
+        ghost_sizes = sizes[space.cells.count :]
+
+        order = np.argsort(cell_map.owners, kind="stable")
+        starts = nodes * field_count(dim, False) + np.cumsum([0, *ghost_sizes[order]])
+        self.ghost_offsets = np.empty(len(order), dtype=np.int64)
+        self.ghost_offsets[order] = starts[:-1]
+        self.values = np.zeros(starts[-1] + PADDING, dtype=dtype)
+
+        first = np.searchsorted(cell_map.owners[order], np.arange(self._comm.size + 1))
+        asked = self._comm.alltoall(np.split(cell_map.ghosts[order], first[1:-1]))
+        self._incoming = {
+            rank: self.values[starts[first[rank]] : starts[first[rank + 1]]] for rank in set(cell_map.owners.tolist())
+        }
+        self._outgoing = {}
+        for rank, cells in enumerate(asked):
+            if len(cells):
+                local = cells - cell_map.local_range[0]
+                indices = spans(space.layout.offsets[local], sizes[local])
+                self._outgoing[rank] = indices, np.empty(len(indices), dtype=dtype)
+
+    def start(self, state: Reals) -> list[MPI.Request]:
+        """Begin to refresh the ghost cells from their owners."""
+        requests = [self._comm.Irecv(buffer, rank) for rank, buffer in self._incoming.items()]
+        for rank, (indices, buffer) in self._outgoing.items():
+            requests.append(self._comm.Isend(np.take(state, indices, out=buffer, mode="clip"), rank))
+        return requests

@@ -1,0 +1,86 @@
+"""Tags a mesh for the forms, and gives them the materials as DOLFINx functions."""
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from acel_fenics.arrays import Integers, Mask
+from acel_fenics.forms.faces import Side
+from acel_fenics.forms.waves import BOUNDARY_KINDS, FLUID, INTERIOR_KINDS, SOLID, Setting
+from acel_fenics.space import Space
+
+
+def form_setting(space: Space) -> Setting:
+    """Measures for each kind of cell and facet that occurs. A fluid-solid facet has the fluid on ``"+"``."""
+    cells, dim = space.cells, space.dim
+    medium = np.where(space.media.is_fluid, FLUID, SOLID)
+    cell, face = np.indices(cells.neighbour.shape).reshape(2, -1)
+    neighbour, beyond = cells.neighbour.ravel(), space.conditions.ravel()
+    neighbour_face = dim * (dim + 1) // 2 - cells.facing.reshape(-1, dim).sum(axis=1)
+
+    # Each interior facet is listed once on all ranks: by its fluid cell, or else by the lower-numbered one.
+    number = cells.mesh.topology.index_map(dim).local_to_global(np.arange(len(medium), dtype=np.int32))
+    leads = (medium[cell] != beyond) | (number[cell] < number[neighbour])
+
+    def measures[K](name: str, entities: Integers, masks: dict[K, Mask]) -> dict[K, ufl.Measure]:
+        present = {kind: mask for kind, mask in masks.items() if cells.anywhere(mask)}
+        tagged = [(tag, entities[mask].ravel().astype(np.int32)) for tag, mask in enumerate(present.values())]
+        degree = 2 * space.element.degree - (name == "dx")
+        measure = ufl.Measure(name, cells.mesh, subdomain_data=tagged, metadata={"quadrature_degree": degree})
+        return {kind: measure(tag) for tag, kind in enumerate(present)}
+
+    def of_kind(kind: tuple[int, int]) -> Mask:
+        return (medium[cell] == kind[0]) & (beyond == kind[1])
+
+    pairs = np.column_stack([cell, face, neighbour, neighbour_face])
+    return Setting(
+        normal=ufl.FacetNormal(cells.mesh),
+        side=_Sides(space),
+        cells=measures("dx", np.arange(cells.count), {m: medium[: cells.count] == m for m in (SOLID, FLUID)}),
+        interior=measures("dS", pairs, {kind: of_kind(kind) & leads for kind in INTERIOR_KINDS}),
+        boundary=measures("ds", pairs[:, :2], {kind: of_kind(kind) for kind in BOUNDARY_KINDS}),
+    )
+
+
+def cellwise(space: Space, owned: np.ndarray, at_points: bool = False) -> fem.Function:
+    """A function of values (cells, ...) on the owned cells, or (cells, points, ...) at their quadrature points."""
+    element, shape = space.element, owned.shape[2 if at_points else 1 :]
+    if at_points:
+        rule = {"points": element.points[:, 1:].copy(), "weights": element.weights * basix.cell.volume(_cell(space))}
+        kind = basix.ufl.quadrature_element(element.cell_name, shape, **rule)
+    else:
+        kind = basix.ufl.element("DG", element.cell_name, 0, shape=shape or None)
+    function = fem.Function(fem.functionspace(space.cells.mesh, kind))
+    dofs = function.function_space.dofmap.list
+    function.x.array.reshape(dofs.size, -1)[dofs.ravel()] = space.cells.share(owned).reshape(dofs.size, -1)
+    return function
+
+
+class _Sides:
+    """The material on a facet. Impedances depend on the normal, so a cell holds one for each of its faces."""
+
+    def __init__(self, space: Space) -> None:
+        cell, face = np.indices(space.cells.neighbour.shape).reshape(2, -1)
+        scalar, matrix = space.media.impedances(cell, space.cells.normals(cell, face))
+        faces = space.dim + 1
+        self._density = cellwise(space, space.media.density(np.arange(space.cells.count)))
+        self._scalar = cellwise(space, scalar.reshape(-1, faces))
+        self._matrix = cellwise(space, matrix.reshape(-1, faces, space.dim, space.dim))
+        normal = ufl.classes.ReferenceNormal(space.cells.mesh)
+        self._is_face = [
+            ufl.conditional(ufl.gt(ufl.dot(normal, ufl.as_vector(known.tolist())), 0.99), 1, 0)
+            for known in basix.cell.facet_outward_normals(_cell(space))
+        ]
+
+    def __call__(self, is_fluid: bool, restriction: str | None) -> Side:
+        scalar = sum(on * self._scalar[face] for face, on in enumerate(self._is_face))
+        matrix = sum(on * self._matrix[face, :, :] for face, on in enumerate(self._is_face))
+        values: list[Expr] = [self._density, scalar, matrix]
+        return Side(is_fluid, *(value(restriction) if restriction else value for value in values))
+
+
+def _cell(space: Space) -> basix.CellType:
+    return basix.CellType[space.element.cell_name]

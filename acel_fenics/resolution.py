@@ -1,0 +1,171 @@
+"""Chooses the degree and the cells of a run, where the user has not."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.spatial.distance import cdist, pdist
+
+from acel_fenics import accuracy
+from acel_fenics.accuracy import Spectrum
+from acel_fenics.arrays import Reals
+from acel_fenics.element import Element
+from acel_fenics.errors import InputError
+from acel_fenics.logs import logger
+from acel_fenics.media import Media
+from acel_fenics.medium import Material
+from acel_fenics.mesh.boundaries import Boundaries
+from acel_fenics.mesh.box import Grid, LayeredBox
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.receivers import Receiver
+from acel_fenics.sources import PointSource
+from acel_fenics.strata import Strata
+
+log = logger(__name__)
+
+DEGREES = range(2, 7)
+DEFAULT_DEGREE = 4  # when there is no wavelet to go by
+GRADING = 0.5  # how fast cells grow with distance from an interface
+MOST_REFINEMENT = 8  # near a source, or along a rough layer
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the mesh has to resolve.
+
+    Attributes:
+        spectrum: Of the point sources, if there are any.
+        sources: Their positions, shape (n, dim).
+        receivers: Likewise.
+        duration: From the first source's peak to the end.
+    """
+
+    spectrum: Spectrum | None
+    sources: Reals
+    receivers: Reals
+    duration: float
+
+    @classmethod
+    def of(cls, sources: Sequence[PointSource], receivers: Sequence[Receiver], end: float, dim: int) -> "Survey":
+        """Gather it, and refuse positions of the wrong dimension."""
+        positions = []
+        for key, items in (("sources", sources), ("receivers", receivers)):
+            for index, item in enumerate(items):
+                if len(item.position) != dim:
+                    raise InputError(f"{key}[{index}]: position must have {dim} components, as the domain has")
+            positions.append(np.array([item.position for item in items], dtype=float).reshape(-1, dim))
+        first = min((sum(source.wavelet.span) / 2 for source in sources), default=0.0)
+        return cls(Spectrum.of(sources) if sources else None, positions[0], positions[1], max(end - first, 0.0))
+
+    def error(self, degree: int, crossing: float) -> float:
+        """The expected error, with cells that the slowest wave crosses in this time."""
+        return accuracy.trace_error(self.spectrum, degree, crossing, self.duration) if self.spectrum else 0.0
+
+
+def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> int:
+    """The given degree or else the lowest that is accurate enough, with a warning if that is not."""
+    if degree is None:
+        enough = (n for n in DEGREES if survey.error(n, crossing) <= accuracy.TARGET)
+        degree = max(3, next(enough, DEGREES[-1])) if survey.spectrum else DEFAULT_DEGREE
+    if (error := survey.error(degree, crossing)) > 0.03:
+        message = "the mesh is too coarse for the wavelet at degree %d: expect errors of about %.0f%%"
+        log.warning(message + "; use smaller cells or a higher degree", degree, 100 * min(error, 1))
+    return degree
+
+
+def degree_for_mesh(cells: Cells, materials: Mapping[str | int, Material], survey: Survey, degree: int | None) -> int:
+    """The degree for a user's mesh, judged by its larger cells among the sources and receivers."""
+    if survey.spectrum is None:
+        return degree or DEFAULT_DEGREE
+    stations = np.concatenate([survey.sources, survey.receivers])
+    overlaps = (cells.corners.max(axis=1) >= stations.min(axis=0)) & (cells.corners.min(axis=1) <= stations.max(axis=0))
+    near = np.flatnonzero(overlaps.all(axis=1))
+    edges = np.linalg.norm(cells.corners[near, :, None] - cells.corners[near, None], axis=-1).max(axis=(1, 2))
+    slowest = 0.9 * Media(cells, Element(cells.dim, 1), materials).slowest_speeds(near)
+    crossings = np.concatenate(cells.comm.allgather(edges / math.sqrt(2) / slowest))
+    return degree_for_crossing(survey, float(np.quantile(crossings, 0.9)) if len(crossings) else 1e-30, degree)
+
+
+def plan_box(
+    box: LayeredBox, materials: Mapping[str | int, Material], boundaries: Boundaries, survey: Survey, degree: int | None
+) -> tuple[Grid, int]:
+    """The grid and the degree for a box: the given ones, or the cheapest that are accurate enough."""
+    strata = Strata(box, materials)
+    if survey.spectrum is None and box.size is None:
+        raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
+    slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
+    if box.size is not None:
+        size = box.size
+        grid = _grid(strata, lambda axis, x, layer: np.full_like(x, size))
+        return grid, degree_for_crossing(survey, size / slowest, degree)
+
+    assert survey.spectrum is not None
+    plans = []
+    for candidate in DEGREES if degree is None else [degree]:
+        crossing = accuracy.longest_crossing(survey.spectrum, candidate, survey.duration)
+        sizing = _Sizing(strata, survey, candidate, crossing, slowest)
+        grid = _grid(strata, sizing)
+        plans.append((_cost(strata, grid, candidate), candidate, grid, sizing))
+    _, degree, grid, sizing = min(plans, key=lambda plan: plan[0])
+    if sizing.unresolved:
+        message = "%d receiver(s) within %.3g m of a source will be less accurate than the rest"
+        log.warning(message, sizing.unresolved, sizing.nearest)
+    return grid, degree
+
+
+class _Sizing:
+    """The spacing wanted along an axis. A source's near field needs cells smaller than its nearest offset."""
+
+    def __init__(self, strata: Strata, survey: Survey, degree: int, crossing: float, slowest: float) -> None:
+        self._strata, self._sources, self._crossing = strata, survey.sources, crossing
+        self._base = crossing * slowest
+        self._horizontal = strata.spacing_for_relief(self._base, MOST_REFINEMENT)
+        self._cells_per_offset = 1.2 + 6 / degree
+        self.nearest = self._cells_per_offset * self._base / MOST_REFINEMENT
+        stations = np.concatenate([survey.sources, survey.receivers])
+        self.nearest = min(self.nearest, pdist(stations).max(initial=0) / 4) or self.nearest
+        offsets = cdist(survey.sources, survey.receivers)
+        self.unresolved = int((offsets < self.nearest).any(axis=0).sum())
+        self._offsets = np.where(offsets < self.nearest / 4, np.inf, offsets).min(axis=1, initial=np.inf)
+
+    def __call__(self, axis: int, x: Reals, layer: int | None) -> Reals:
+        size = np.full_like(x, self._horizontal)
+        if layer is not None:
+            inside = np.minimum(x - x.min(), x.max() - x)
+            size = np.minimum(self._crossing * self._strata.layers[layer].slowest, self._base + GRADING * inside)
+        reach = np.maximum(np.abs(x[:, None] - self._sources[:, axis]), self._offsets).min(axis=1)
+        return np.minimum(size, np.maximum(reach, self.nearest) / self._cells_per_offset)
+
+
+def _grid(strata: Strata, size: Callable[[int, Reals, int | None], Reals]) -> Grid:
+    box, vertical = strata.box, len(strata.box.min) - 1
+    horizontal = []
+    for axis in range(vertical):
+        x = np.linspace(box.min[axis], box.max[axis], 4001)
+        horizontal.append(np.interp(_fractions(np.ptp(x) / size(axis, x, None)), [0, 1], x[[0, -1]]))
+    fractions = [np.empty(0)] * len(box.layers)
+    for index, layer in strata.layers.items():
+        fractions[index] = _fractions(
+            layer.thickest / size(vertical, np.linspace(layer.top, layer.bottom, 4001), index)
+        )
+    return Grid(horizontal, fractions)
+
+
+def _fractions(density: Reals) -> Reals:
+    """Points from 0 to 1 with at least the given density, which is sampled evenly."""
+    places = np.linspace(0, 1, len(density))
+    count = cumulative_trapezoid(density, places, initial=0)
+    return np.interp(np.linspace(0, count[-1], max(1, math.ceil(count[-1] - 1e-6)) + 1), count, places)
+
+
+def _cost(strata: Strata, grid: Grid, degree: int) -> float:
+    """Proportional to the run time: unknowns times steps."""
+    dim = len(grid.horizontal) + 1
+    across = sum(np.diff(x).min() ** -2 for x in grid.horizontal)
+    rate = max(
+        layer.fastest * math.sqrt(across + (layer.thinnest * np.diff(grid.fractions[index]).min()) ** -2)
+        for index, layer in strata.layers.items()
+    )
+    return grid.cell_count * (math.comb(degree + dim, dim) + 2 * dim) * rate * (degree + 1) * (degree + dim)

@@ -1,0 +1,57 @@
+"""The ``[time]`` and ``[solver]`` tables of a case."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal
+
+from acel_fenics.element import MAX_DEGREE
+from acel_fenics.errors import InputError, require_positive, unknown
+
+
+@dataclass(frozen=True)
+class Time:
+    """The time axis, from 0, in seconds.
+
+    Attributes:
+        end: When the run ends.
+        sample_interval: The spacing of the traces. By default there is a sample at every step.
+        dt: The longest step to take. By default the stable one is measured.
+    """
+
+    end: float
+    sample_interval: float | None = None
+    dt: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(end=self.end, sample_interval=self.sample_interval, dt=self.dt)
+        if self.sample_interval is not None and not 1 <= self.end / self.sample_interval <= 1e8:
+            raise InputError(f"sample_interval must be between end / 1e8 and end, not {self.sample_interval}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """The numerical method. A plugin is given as an object, a name, or a table of ``kind`` and its options.
+
+    Attributes:
+        degree: Of the polynomials, 1 to 8. By default it is chosen for about 1% error.
+        flux: The flux plugin.
+        integrator: The time integrator plugin.
+        precision: Of the state and the kernel.
+        operator: ``"reference"`` assembles the UFL forms with DOLFINx, in double precision, and is slow.
+    """
+
+    degree: int | None = None
+    flux: Any = "impedance"
+    integrator: Any = "lserk4"
+    precision: Literal["double", "single"] = "double"
+    operator: Literal["fast", "reference"] = "fast"
+
+    def __post_init__(self) -> None:
+        if self.degree is not None and not (isinstance(self.degree, Integral) and 1 <= self.degree <= MAX_DEGREE):
+            raise InputError(f"degree must be a whole number from 1 to {MAX_DEGREE}, not {self.degree!r}")
+        if self.precision not in ("double", "single"):
+            raise unknown("precision", self.precision, ("double", "single"))
+        if self.operator not in ("fast", "reference"):
+            raise unknown("operator", self.operator, ("fast", "reference"))
+        if self.operator == "reference" and self.precision == "single":
+            raise InputError("precision must be 'double' with the operator 'reference'")

@@ -1,0 +1,194 @@
+"""Sets a problem up and runs it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from acel_fenics import registry, resolution, stability
+from acel_fenics.driver import integrate
+from acel_fenics.errors import InputError, RunError, within
+from acel_fenics.excitation import Excitation
+from acel_fenics.logs import logger
+from acel_fenics.mesh.boundaries import Boundaries
+from acel_fenics.mesh.box import LayeredBox, mesh_box
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.operators.base import Operator
+from acel_fenics.operators.fast import FastOperator
+from acel_fenics.operators.reference import ReferenceOperator
+from acel_fenics.receivers import Receiver
+from acel_fenics.recorder import Recorder
+from acel_fenics.settings import Solver, Time
+from acel_fenics.sources import PointSource
+from acel_fenics.space import Space
+from acel_fenics.traces import Traces
+from acel_fenics.watch import EnergyWatch
+from acel_fenics.wavefield import Wavefield
+
+log = logger(__name__)
+
+Observer = Callable[[Wavefield], None]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run gives.
+
+    Attributes:
+        traces: The receivers' records.
+        wavefield: The field at the end.
+        summary: The figures of the run, as in ``run.json``.
+    """
+
+    traces: Traces
+    wavefield: Wavefield
+    summary: dict[str, Any]
+
+
+class Simulation:
+    """A wave problem, meshed and ready to run. Under MPI, every rank makes it with the same arguments.
+
+    Args:
+        domain: A box to mesh, or a mesh.
+        materials: The material of each layer or region, by name or number.
+        time: The time axis.
+        boundaries: The kind of each boundary: ``"default"``, a side, or a surface of the mesh.
+        sources: The sources.
+        receivers: The receivers.
+        solver: The numerical method.
+        comm: The ranks that share a box. A mesh brings its own.
+
+    Attributes:
+        mesh: The tagged mesh.
+        degree: The polynomial degree.
+        dt: The time step.
+        steps: The number of steps.
+
+    Raises:
+        InputError: On every rank, if the problem cannot be run as posed.
+    """
+
+    def __init__(
+        self,
+        domain: LayeredBox | TaggedMesh,
+        materials: Mapping[Any, Any],
+        *,
+        time: Time,
+        boundaries: Mapping[Any, Any] | None = None,
+        sources: Sequence[PointSource] = (),
+        receivers: Sequence[Receiver] = (),
+        solver: Solver | None = None,
+        comm: MPI.Comm = MPI.COMM_WORLD,
+    ) -> None:
+        started = perf_counter()
+        self._time, self._solver = time, solver or Solver()
+        with within("solver.integrator"):
+            self._integrator = registry.create("integrator", self._solver.integrator)
+        with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
+            self._space = self._discretise(domain, materials, boundaries or {}, sources, receivers, comm)
+            self._excitation = Excitation(self._space, sources)
+            self._recorder = Recorder(self._space, receivers)
+            self._operator = self._make_operator()
+            longest = time.dt or self._stable_step()
+        self._operator.loads = self._excitation.loads
+        self.mesh, self.degree = self._space.cells.tagged, self._space.element.degree
+        self.steps = max(1, math.ceil(time.end / longest - 1e-9))
+        self.dt = time.end / self.steps
+        self._setup_seconds = perf_counter() - started
+        log.info(
+            "%d cells of degree %d, %d steps of %.4g s",
+            self._space.cells.global_count,
+            self.degree,
+            self.steps,
+            self.dt,
+        )
+
+    def run(self, observers: Sequence[Observer] = ()) -> Result:
+        """Run from the start. Each observer is called, on every rank, before the first step and after each.
+
+        Raises:
+            RunError: On every rank, if the run blows up. It holds the traces so far.
+        """
+        started = perf_counter()
+        watch = EnergyWatch(self._space, self._excitation, self.steps, self._advice())
+        try:
+            with threadpool_limits(1):
+                wavefield = integrate(
+                    self._operator,
+                    self._integrator,
+                    self._operator.zeros(),
+                    self.dt,
+                    range(self.steps),
+                    partial(Wavefield, self._space),
+                    [self._recorder, watch, *observers],
+                )
+        except RunError as error:
+            error.traces = self._traces()
+            raise
+        return Result(self._traces(), wavefield, self._summary(perf_counter() - started))
+
+    def _discretise(
+        self,
+        domain: LayeredBox | TaggedMesh,
+        materials: Mapping[Any, Any],
+        boundary_table: Mapping[Any, Any],
+        sources: Sequence[PointSource],
+        receivers: Sequence[Receiver],
+        comm: MPI.Comm,
+    ) -> Space:
+        if not isinstance(domain, LayeredBox | TaggedMesh):
+            raise InputError(f"the domain must be a LayeredBox or a TaggedMesh, not a {type(domain).__name__}")
+        dim = len(domain.min) if isinstance(domain, LayeredBox) else domain.mesh.topology.dim
+        with within("solver.flux"):
+            flux = registry.create("flux", self._solver.flux)
+        materials = dict(materials)
+        for name, material in materials.items():
+            with within(f"materials.{name}"):
+                materials[name] = registry.create("material", material)
+        boundaries = Boundaries(boundary_table, dim)
+        survey = resolution.Survey.of(sources, receivers, self._time.end, dim)
+        if isinstance(domain, LayeredBox):
+            grid, degree = resolution.plan_box(domain, materials, boundaries, survey, self._solver.degree)
+            cells = Cells(mesh_box(domain, grid, comm))
+            materials = {name: materials[name] for name in cells.tagged.regions}
+        else:
+            cells = Cells(domain)
+            degree = resolution.degree_for_mesh(cells, materials, survey, self._solver.degree)
+        return Space(cells, materials, boundaries, degree, flux)
+
+    def _make_operator(self) -> Operator:
+        if self._solver.operator == "reference":
+            return ReferenceOperator(self._space)
+        return FastOperator(self._space, np.float32 if self._solver.precision == "single" else np.float64)
+
+    def _stable_step(self) -> float:
+        return stability.stable_step(self._space, self._operator, self._integrator, stability.cell_steps(self._space))
+
+    def _advice(self) -> str:
+        if self._time.dt is not None:
+            return "time.dt is probably too long: leave it out, and a stable one is chosen."
+        return "Check the flux with 'acel plugins check', or set a shorter time.dt."
+
+    def _traces(self) -> Traces:
+        interval = self._time.sample_interval or self.dt
+        return self._recorder.traces(self.dt, interval * np.arange(math.floor(self._time.end / interval + 1e-6) + 1))
+
+    def _summary(self, solve_seconds: float) -> dict[str, Any]:
+        return {
+            "cells": self._space.cells.global_count,
+            "degree": int(self.degree),
+            "steps": self.steps,
+            "dt": self.dt,
+            "precision": self._solver.precision,
+            "ranks": self._space.comm.size,
+            "setup_seconds": self._setup_seconds,
+            "solve_seconds": solve_seconds,
+        }

@@ -1,0 +1,119 @@
+"""Point sources. Each is its `amplitude` times its wavelet; in 2-D it is a line source, per metre."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+
+from acel_fenics import voigt
+from acel_fenics.arrays import Reals
+from acel_fenics.errors import InputError, require_finite, require_vector, unknown
+from acel_fenics.wavelets import Wavelet
+
+MediumName = Literal["fluid", "solid"]
+
+
+def require_side(side: object) -> None:
+    """Refuse anything but the name of a medium, or None."""
+    if side not in (None, "fluid", "solid"):
+        raise unknown("side", side, ("fluid", "solid"))
+
+
+@dataclass(frozen=True)
+class PointSource:
+    """What all point sources have.
+
+    Attributes:
+        position: In metres.
+        wavelet: The time function.
+        amplitude: What it is multiplied by.
+        side: The medium that a source on a fluid-solid face acts on. By default an injection takes the
+            fluid, and the others the solid.
+    """
+
+    position: Sequence[float]
+    wavelet: Wavelet
+    _: KW_ONLY
+    amplitude: float = 1.0
+    side: MediumName | None = None
+
+    def __post_init__(self) -> None:
+        require_vector(position=self.position)
+        require_finite(amplitude=self.amplitude)
+        require_side(self.side)
+        if not all(hasattr(self.wavelet, name) for name in ("span", "derivative", "__call__")):
+            raise InputError(f"wavelet must be a wavelet, such as Ricker(frequency), not {self.wavelet!r}")
+
+    def _pattern(self, is_fluid: bool) -> Reals:
+        """The fields that the source feeds, for a unit amplitude."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Injection(PointSource):
+    """Volume injected into a fluid at a rate ``q`` in m^3/s, so that ``p = rho q'(t - r/c) / (4 pi r)``."""
+
+    def _pattern(self, is_fluid: bool) -> Reals:
+        if not is_fluid:
+            raise InputError("an injection must be in a fluid, but this one is in a solid; use a moment there")
+        return -np.eye(len(self.position) + 1)[-1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Force(PointSource):
+    """A force in N.
+
+    Attributes:
+        direction: The way it pushes. Its length does not matter.
+    """
+
+    direction: Sequence[float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_vector(direction=self.direction)
+        if len(self.direction) != len(self.position) or not np.any(self.direction):
+            raise InputError(f"direction must be a non-zero vector of {len(self.position)} components")
+
+    def _pattern(self, is_fluid: bool) -> Reals:
+        dim = len(self.position)
+        unit = np.divide(self.direction, np.linalg.norm(self.direction))
+        return np.concatenate([unit, np.zeros(1 if is_fluid else dim * (dim + 1) // 2)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moment(PointSource):
+    """A moment tensor in N m. The wavelet is the moment itself, not its rate. A positive trace explodes.
+
+    Attributes:
+        tensor: Its components, as ``{"xx": ..., "xy": ...}``. ``xy`` stands for ``yx`` too; the rest are zero.
+    """
+
+    tensor: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        axes = "xyz"[: len(self.position)]
+        for name, value in self.tensor.items():
+            if len(name) != 2 or not set(name) <= set(axes):
+                raise unknown("tensor component", name, (a + b for a in axes for b in axes if a <= b))
+            require_finite(**{f"tensor.{name}": value})
+            if self.tensor.get(name[::-1], value) != value:
+                raise InputError(f"tensor must be symmetric, but {name} differs from {name[::-1]}")
+        if not any(self.tensor.values()):
+            raise InputError("tensor must have a component that is not zero")
+
+    def _pattern(self, is_fluid: bool) -> Reals:
+        dim = len(self.position)
+        moment = np.zeros(dim * (dim + 1) // 2)
+        for (i, j), value in ((map("xyz".index, name), value) for name, value in self.tensor.items()):
+            moment[voigt.slots(dim)[i, j]] = value
+        if is_fluid:
+            if max(np.ptp(moment[:dim]), *np.abs(moment[dim:])) > 1e-6 * abs(moment[0]):
+                raise InputError("a moment in a fluid must be isotropic, but this one has a shear part")
+            moment = moment[:1]
+        return np.concatenate([np.zeros(dim), -moment])
+
+
+SOURCES: dict[str, type[PointSource]] = {"injection": Injection, "force": Force, "moment": Moment}

@@ -1,0 +1,51 @@
+"""Recorded time series."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from acel_fenics.arrays import Reals
+from acel_fenics.errors import unknown
+
+
+class Traces(Mapping[str, Reals]):
+    """Arrays by channel name, such as ``"H1.p"`` or ``"G1.vz"``. Every rank holds all of them.
+
+    Attributes:
+        t: The times of the samples.
+    """
+
+    def __init__(self, t: Reals, channels: Mapping[str, Reals]) -> None:
+        self.t, self._channels = t, dict(channels)
+
+    def __getitem__(self, name: str) -> Reals:
+        if name not in self._channels:
+            raise KeyError(str(unknown("channel", name, self._channels)))
+        return self._channels[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._channels)
+
+    def __len__(self) -> int:
+        return len(self._channels)
+
+    def misfits(self, reference: Mapping[str, Reals]) -> dict[str, float]:
+        """The relative L2 error against `reference`, for each receiver and quantity in it, such as ``"G1.v"``.
+
+        The components of a vector or a tensor count together.
+        """
+        return {
+            key: float(
+                np.linalg.norm([self[name] - reference[name] for name in names])
+                / np.linalg.norm([reference[name] for name in names])
+            )
+            for key, names in by_quantity(reference).items()
+        }
+
+
+def by_quantity(channels: Mapping[str, Reals]) -> dict[str, list[str]]:
+    """Group channels by receiver and quantity: ``G1.vx`` and ``G1.vz`` both come under ``G1.v``."""
+    groups: dict[str, list[str]] = {}
+    for name in channels:
+        groups.setdefault(name.rstrip("xyz"), []).append(name)
+    return groups

@@ -1,0 +1,1 @@
+"""The weak forms, in UFL alone: the specification that both operators follow."""

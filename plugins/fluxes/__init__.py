@@ -1,0 +1,1 @@
+"""Flux plugins, one to a file."""

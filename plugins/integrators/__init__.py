@@ -1,0 +1,1 @@
+"""Time integrator plugins, one to a file."""

@@ -1,0 +1,1 @@
+"""Material plugins, one to a file."""

@@ -1,0 +1,20 @@
+from dataclasses import dataclass
+
+from acel_fenics import Medium, Points, Property
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fluid:
+    """An inviscid fluid.
+
+    Attributes:
+        vp: The speed of sound in m/s.
+        density: In kg/m^3.
+    """
+
+    vp: Property
+    density: Property
+
+    def sample(self, points: Points) -> Medium:
+        density = points.positive("density", self.density)
+        return Medium.fluid(density, density * points.positive("vp", self.vp) ** 2)
