@@ -1,14 +1,16 @@
 """Coupled acoustic and elastic waves by the penalty-flux discontinuous Galerkin method, on FEniCSx.
 
-The public interface is what this module, `acel_fenics.plugins` and `acel_fenics.exact` list in ``__all__``.
+The public interface is what this module and its `plugins`, `exact` and `plots` list in ``__all__``.
 """
 
 import mpi4py.MPI  # noqa: F401  (DOLFINx finds libmpi only if this comes first)
 
+from acel_fenics.case import load_case
 from acel_fenics.errors import InputError, RunError
 from acel_fenics.forms.faces import Face, Flux, Side
 from acel_fenics.medium import Material, Medium, Points, Property
 from acel_fenics.mesh.box import Layer, LayeredBox
+from acel_fenics.mesh.files import read_mesh
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.receivers import Receiver
 from acel_fenics.registry import register
@@ -49,5 +51,7 @@ __all__ = [
     "Traces",
     "Wavefield",
     "Wavelet",
+    "load_case",
+    "read_mesh",
     "register",
 ]

@@ -48,25 +48,30 @@ class Spectrum:
         return float(self.omega @ self.share)
 
 
-def trace_error(spectrum: Spectrum, degree: int, crossing: float, travel: float) -> float:
-    """The expected relative L2 error of a trace.
+def trace_error(spectrum: Spectrum, degree: int, crossing: float, travel: float, at_stations: bool = True) -> float:
+    """The relative L2 error to expect of the worst trace.
 
     In one dimension, DG misses a wave's value by ``e = N!/(2N + 1)! (k h)^(N + 1)`` and loses ``e^2/2`` of it
-    in each cell. The factors here fit that to point sources on the cells of a layered box.
+    in each cell. The factors here fit that to point sources and receivers on the seabed of a layered box.
 
     Args:
         spectrum: Of the sources.
         degree: ``N``.
         crossing: The time that the slowest wave takes to cross a cell.
         travel: The time for which the waves run.
+        at_stations: Whether the cells hold sources or receivers. The first error counts in full only there.
     """
-    miss = math.factorial(degree) / math.factorial(2 * degree + 1) * (0.8 * spectrum.omega * crossing) ** (degree + 1)
-    error = np.minimum(0.5 * miss + 0.3 * travel / crossing * miss**2, 1.5)
+    phase = 0.8 * spectrum.omega * crossing
+    miss = math.factorial(degree) / math.factorial(2 * degree + 1) * phase ** (degree + 1)
+    error = np.minimum((1.8 if at_stations else 0.1) * miss + 0.3 * travel / crossing * miss**2, 1.5)
     return float(np.sqrt(spectrum.share @ error**2))
 
 
-def longest_crossing(spectrum: Spectrum, degree: int, travel: float) -> float:
+def longest_crossing(spectrum: Spectrum, degree: int, travel: float, at_stations: bool = True) -> float:
     """The cell size, over the slowest speed, that gives an error of `TARGET`."""
     period = 2 * np.pi / spectrum.central
-    excess = lambda log: trace_error(spectrum, degree, period * math.exp(log), travel) - TARGET  # noqa: E731
+
+    def excess(log_ratio: float) -> float:
+        return trace_error(spectrum, degree, period * math.exp(log_ratio), travel, at_stations) - TARGET
+
     return period * math.exp(brentq(excess, -20, 5))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
 from acel_fenics import accuracy
 from acel_fenics.accuracy import Spectrum
@@ -59,6 +59,11 @@ class Survey:
         first = min((sum(source.wavelet.span) / 2 for source in sources), default=0.0)
         return cls(Spectrum.of(sources) if sources else None, positions[0], positions[1], max(end - first, 0.0))
 
+    @property
+    def stations(self) -> Reals:
+        """The positions of sources and receivers together."""
+        return np.concatenate([self.sources, self.receivers])
+
     def error(self, degree: int, crossing: float) -> float:
         """The expected error, with cells that the slowest wave crosses in this time."""
         return accuracy.trace_error(self.spectrum, degree, crossing, self.duration) if self.spectrum else 0.0
@@ -69,8 +74,8 @@ def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> 
     if degree is None:
         enough = (n for n in DEGREES if survey.error(n, crossing) <= accuracy.TARGET)
         degree = max(3, next(enough, DEGREES[-1])) if survey.spectrum else DEFAULT_DEGREE
-    if (error := survey.error(degree, crossing)) > 0.03:
-        message = "the mesh is too coarse for the wavelet at degree %d: expect errors of about %.0f%%"
+    if (error := survey.error(degree, crossing)) > 0.05:
+        message = "the mesh is too coarse for the wavelet at degree %d: errors may reach %.0f%%"
         log.warning(message + "; use smaller cells or a higher degree", degree, 100 * min(error, 1))
     return degree
 
@@ -79,7 +84,7 @@ def degree_for_mesh(cells: Cells, materials: Mapping[str | int, Material], surve
     """The degree for a user's mesh, judged by its larger cells among the sources and receivers."""
     if survey.spectrum is None:
         return degree or DEFAULT_DEGREE
-    stations = np.concatenate([survey.sources, survey.receivers])
+    stations = survey.stations
     overlaps = (cells.corners.max(axis=1) >= stations.min(axis=0)) & (cells.corners.min(axis=1) <= stations.max(axis=0))
     near = np.flatnonzero(overlaps.all(axis=1))
     edges = np.linalg.norm(cells.corners[near, :, None] - cells.corners[near, None], axis=-1).max(axis=(1, 2))
@@ -101,11 +106,9 @@ def plan_box(
         grid = _grid(strata, lambda axis, x, layer: np.full_like(x, size))
         return grid, degree_for_crossing(survey, size / slowest, degree)
 
-    assert survey.spectrum is not None
     plans = []
     for candidate in DEGREES if degree is None else [degree]:
-        crossing = accuracy.longest_crossing(survey.spectrum, candidate, survey.duration)
-        sizing = _Sizing(strata, survey, candidate, crossing, slowest)
+        sizing = _Sizing(strata, survey, candidate, slowest)
         grid = _grid(strata, sizing)
         plans.append((_cost(strata, grid, candidate), candidate, grid, sizing))
     _, degree, grid, sizing = min(plans, key=lambda plan: plan[0])
@@ -116,17 +119,29 @@ def plan_box(
 
 
 class _Sizing:
-    """The spacing wanted along an axis. A source's near field needs cells smaller than its nearest offset."""
+    """The spacing wanted along an axis.
 
-    def __init__(self, strata: Strata, survey: Survey, degree: int, crossing: float, slowest: float) -> None:
-        self._strata, self._sources, self._crossing = strata, survey.sources, crossing
-        self._base = crossing * slowest
+    It follows the slowest wave at interfaces and each layer's own inside it. It grows a little beyond the sources
+    and receivers, and shrinks round a source that has a receiver in its near field.
+
+    Attributes:
+        nearest: The least offset that the cells resolve.
+        unresolved: The number of receivers that are nearer to a source.
+    """
+
+    def __init__(self, strata: Strata, survey: Survey, degree: int, slowest: float) -> None:
+        assert survey.spectrum is not None
+        self._strata, self._survey = strata, survey
+        self._crossing = accuracy.longest_crossing(survey.spectrum, degree, survey.duration)
+        self._coarsening = accuracy.longest_crossing(survey.spectrum, degree, survey.duration, False) / self._crossing
+        self._base = self._crossing * slowest
         self._horizontal = strata.spacing_for_relief(self._base, MOST_REFINEMENT)
+
         self._cells_per_offset = 1.2 + 6 / degree
-        self.nearest = self._cells_per_offset * self._base / MOST_REFINEMENT
-        stations = np.concatenate([survey.sources, survey.receivers])
-        self.nearest = min(self.nearest, pdist(stations).max(initial=0) / 4) or self.nearest
         offsets = cdist(survey.sources, survey.receivers)
+        self.nearest = self._cells_per_offset * self._base / MOST_REFINEMENT
+        if offsets.any():  # a survey that is small beside the wavelength is resolved all the same
+            self.nearest = min(self.nearest, offsets.max() / 4)
         self.unresolved = int((offsets < self.nearest).any(axis=0).sum())
         self._offsets = np.where(offsets < self.nearest / 4, np.inf, offsets).min(axis=1, initial=np.inf)
 
@@ -135,7 +150,11 @@ class _Sizing:
         if layer is not None:
             inside = np.minimum(x - x.min(), x.max() - x)
             size = np.minimum(self._crossing * self._strata.layers[layer].slowest, self._base + GRADING * inside)
-        reach = np.maximum(np.abs(x[:, None] - self._sources[:, axis]), self._offsets).min(axis=1)
+        if len(self._survey.receivers):
+            stations = self._survey.stations[:, axis]
+            beyond = np.maximum(stations.min() - x, x - stations.max())
+            size *= np.clip(1 + GRADING * (beyond / self._base - 1), 1, self._coarsening)
+        reach = np.maximum(np.abs(x[:, None] - self._survey.sources[:, axis]), self._offsets).min(axis=1)
         return np.minimum(size, np.maximum(reach, self.nearest) / self._cells_per_offset)
 
 

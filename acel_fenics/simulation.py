@@ -71,6 +71,7 @@ class Simulation:
         degree: The polynomial degree.
         dt: The time step.
         steps: The number of steps.
+        summary: The figures of the set-up, as in ``run.json``.
 
     Raises:
         InputError: On every rank, if the problem cannot be run as posed.
@@ -102,7 +103,15 @@ class Simulation:
         self.mesh, self.degree = self._space.cells.tagged, self._space.element.degree
         self.steps = max(1, math.ceil(time.end / longest - 1e-9))
         self.dt = time.end / self.steps
-        self._setup_seconds = perf_counter() - started
+        self.summary: dict[str, Any] = {
+            "cells": self._space.cells.global_count,
+            "degree": int(self.degree),
+            "steps": self.steps,
+            "dt": self.dt,
+            "precision": self._solver.precision,
+            "ranks": self._space.comm.size,
+            "setup_seconds": perf_counter() - started,
+        }
         log.info(
             "%d cells of degree %d, %d steps of %.4g s",
             self._space.cells.global_count,
@@ -133,7 +142,7 @@ class Simulation:
         except RunError as error:
             error.traces = self._traces()
             raise
-        return Result(self._traces(), wavefield, self._summary(perf_counter() - started))
+        return Result(self._traces(), wavefield, self.summary | {"solve_seconds": perf_counter() - started})
 
     def _discretise(
         self,
@@ -180,15 +189,3 @@ class Simulation:
     def _traces(self) -> Traces:
         interval = self._time.sample_interval or self.dt
         return self._recorder.traces(self.dt, interval * np.arange(math.floor(self._time.end / interval + 1e-6) + 1))
-
-    def _summary(self, solve_seconds: float) -> dict[str, Any]:
-        return {
-            "cells": self._space.cells.global_count,
-            "degree": int(self.degree),
-            "steps": self.steps,
-            "dt": self.dt,
-            "precision": self._solver.precision,
-            "ranks": self._space.comm.size,
-            "setup_seconds": self._setup_seconds,
-            "solve_seconds": solve_seconds,
-        }

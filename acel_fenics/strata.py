@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.stats import qmc
 
 from acel_fenics import dispersion
 from acel_fenics.errors import unknown, within
@@ -37,7 +36,7 @@ class Strata:
 
     def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material]) -> None:
         self.box, dim = box, len(box.min)
-        unit = qmc.Halton(dim, scramble=False).random(1024).T
+        unit = np.random.default_rng(0).random((dim, 1024))
         unit[-1, :128], unit[-1, 128:256] = 1e-6, 1 - 1e-6  # a material is often slowest at a layer's top
         self._plan = (box.min[:-1] + unit[:-1].T * np.subtract(box.max, box.min)[:-1]).T
         self._heights = interfaces(box, self._plan)
