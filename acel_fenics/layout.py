@@ -15,8 +15,9 @@ from acel_fenics.media import Media
 from acel_fenics.medium import Symmetry
 from acel_fenics.mesh.cells import Cells
 
-# The kernel loads whole vectors, so it may read (and then discard) this many values past the last cell.
-PADDING = 16
+# Cells start at multiples of this many values, so on cache lines; what lies between them is zero. As many
+# follow the last cell, since the kernel loads whole vectors.
+ALIGNMENT = 16
 
 
 def field_count(dim: int, is_fluid: bool) -> int:
@@ -41,8 +42,8 @@ class Group:
 
     @property
     def cell_size(self) -> int:
-        """The number of unknowns in a cell."""
-        return self.nodes * self.fields
+        """The distance from one cell to the next."""
+        return -(-self.nodes * self.fields // ALIGNMENT) * ALIGNMENT
 
     def waves(self, state: Reals) -> Reals:
         """A view of the velocity and stress, shape (cells, nodes, fields)."""
@@ -77,7 +78,7 @@ class Layout:
             self._group_of[members] = len(self.groups)
             self.groups.append(group)
             start += group.cell_size * len(members)
-        self.size = start + PADDING
+        self.size = start + ALIGNMENT
 
     def parts(self, size: int = 512) -> Iterator[Group]:
         """The groups, in pieces that are small enough to work on in cache."""

@@ -3,7 +3,8 @@
 #include "variant.h"
 
 #define FLUID (SYMMETRY == SYMMETRY_FLUID)
-#define ROUND_UP(n, multiple) (((n) + (multiple) - 1) / (multiple) * (multiple))
+#define STRESS(i, j) (DIM + (FLUID ? 0 : VOIGT[i][j])) /* the field that holds a stress component */
+#define ROUND_UP(n, multiple) (((n) + (multiple)-1) / (multiple) * (multiple))
 
 enum {
   FACES = DIM + 1,
@@ -11,9 +12,13 @@ enum {
   SOLID_FIELDS = DIM + TENSOR, /* the velocity, then the stress in Voigt order */
   FLUID_FIELDS = DIM + 1,      /* the velocity, then minus the pressure */
   FIELDS = FLUID ? FLUID_FIELDS : SOLID_FIELDS,
-  CELL_SIZE = NODES * FIELDS,
-  MODULI = FLUID ? 1 : SYMMETRY == SYMMETRY_ISOTROPIC ? 2 : TENSOR * (TENSOR + 1) / 2,
-  FLUX_SIZE = FLUX_FORM == FLUX_NORMAL ? 4 : FLUX_FORM == FLUX_SPLIT ? 8 : 4 * DIM * DIM,
+  CELL_SIZE = ROUND_UP(NODES * FIELDS, CELL_ALIGNMENT),
+  MODULI = FLUID                            ? 1
+           : SYMMETRY == SYMMETRY_ISOTROPIC ? 2
+                                            : TENSOR * (TENSOR + 1) / 2,
+  FLUX_SIZE = FLUX_FORM == FLUX_NORMAL  ? 4
+              : FLUX_FORM == FLUX_SPLIT ? 8
+                                        : 4 * DIM * DIM,
 };
 
 struct material {

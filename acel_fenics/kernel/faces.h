@@ -1,5 +1,6 @@
 /* The face terms: jumps against the neighbours, the face's flux matrix, and the lift into the cell. */
 #pragma once
+#include "prefetch.h"
 #include "transfer.h"
 
 enum {
@@ -58,54 +59,32 @@ INLINE void apply_flux(const vec flux[FLUX_SIZE], const vec n[DIM], const vec ju
 
 INLINE void corrections_against(enum beyond beyond, const struct block *block, const struct links *links,
                                 const struct update *update, int face, const vec (*restrict u)[FIELDS],
-                                vec (*restrict correction)[CORRECTIONS]) {
-  const real *cell[LANES];
-  const uint16_t *facing[LANES];
+                                vec (*restrict correction)[CORRECTIONS], struct stream *stream) {
+  const real *from[FACE_NODES][LANES];
   lane_mask is_fluid = {0};
-  EACH(lane, LANES) {
+  for (int lane = 0; lane < LANES; lane++) {
     const int64_t offset = links->neighbour[face][lane], meeting = links->meeting[face][lane];
-    cell[lane] = offset < 0 ? update->halo - 1 - offset : update->state + offset;
-    facing[lane] = FACING[meeting >> 1];
+    const real *cell = offset < 0 ? update->halo - 1 - offset : update->state + offset;
+    const int fields = (beyond == MIXED ? meeting & 1 : beyond == ALL_FLUID) ? FLUID_FIELDS : SOLID_FIELDS;
     if (beyond == MIXED) is_fluid[lane] = -(meeting & 1);
+    EACH(node, FACE_NODES) from[node][lane] = cell + FACING[meeting >> 1][node] * fields;
   }
   for (int node = 0; node < FACE_NODES; node++) {
-    const real *from[LANES];
-    EACH(lane, LANES) {
-      const int fluid = beyond == MIXED ? links->meeting[face][lane] & 1 : beyond == ALL_FLUID;
-      from[lane] = cell[lane] + facing[lane][node] * (fluid ? FLUID_FIELDS : SOLID_FIELDS);
-    }
+    prefetch(stream, PREFETCH_SHARE(FACES * FACE_NODES));
     vec outer[SOLID_FIELDS], jump[CORRECTIONS];
-    gather(from, 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
+    gather(from[node], 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
     jumps(beyond, is_fluid, block->normal[face], u[LAYERS[face][node]], outer, jump);
     apply_flux(block->flux[face], block->normal[face], jump, correction[node]);
   }
 }
 
 NOINLINE void face_corrections(const struct block *block, const struct links *links, const struct update *update,
-                               int face, const vec (*restrict u)[FIELDS], vec (*restrict correction)[CORRECTIONS]) {
+                               int face, const vec (*restrict u)[FIELDS], vec (*restrict correction)[CORRECTIONS],
+                               struct stream *stream) {
   int unlike = 0;
   EACH(lane, LANES) unlike |= (links->meeting[face][lane] & 1) != FLUID;
-  if (unlike) corrections_against(MIXED, block, links, update, face, u, correction);
-  else corrections_against(FLUID ? ALL_FLUID : ALL_SOLID, block, links, update, face, u, correction);
-}
-
-/* Lift a face's corrections into the cell, and add them to the rates of momentum and strain. */
-NOINLINE void add_face(const struct block *block, int face, const vec (*restrict correction)[CORRECTIONS],
-                       vec (*restrict rate)[FIELDS]) {
-  vec lifted[NODES][CORRECTIONS], n[DIM];
-  for (int part = 0; part < CORRECTIONS; part++)
-    lift(&correction[0][part], CORRECTIONS, &lifted[0][part], CORRECTIONS);
-
-  EACH(i, DIM) n[i] = block->normal[face][i];
-  for (int k = 0; k < NODES; k++) {
-    vec *target = rate[LAYERS[face][k]];
-    const vec *velocity = lifted[k], *traction = lifted[k] + PARTS;
-#if FLUX_FORM == FLUX_NORMAL
-    EACH(i, DIM) target[i] += n[i] * traction[0];
-    target[DIM] += velocity[0];
-#else
-    EACH(i, DIM) target[i] += traction[i];
-    EACH(i, DIM) EACH(j, DIM) if (!FLUID || i == j) target[DIM + (FLUID ? 0 : VOIGT[i][j])] += velocity[i] * n[j];
-#endif
-  }
+  if (unlike)
+    corrections_against(MIXED, block, links, update, face, u, correction, stream);
+  else
+    corrections_against(FLUID ? ALL_FLUID : ALL_SOLID, block, links, update, face, u, correction, stream);
 }

@@ -29,9 +29,11 @@ INLINE void respond(const struct material *restrict material, vec value[restrict
 /* ROW_BLOCK rows of a dense matrix, from `first` on, times every field. */
 INLINE void multiply_rows(int columns, const real *matrix, int first, const vec (*restrict in)[FIELDS],
                           vec sum[ROW_BLOCK][FIELDS]) {
-  EACH(row, ROW_BLOCK) EACH(field, FIELDS) sum[row][field] = ZERO;
+  EACH(row, ROW_BLOCK)
+    EACH(field, FIELDS) sum[row][field] = ZERO;
   for (int k = 0; k < columns; k++)
-    EACH(row, ROW_BLOCK) EACH(field, FIELDS) sum[row][field] += matrix[(first + row) * columns + k] * in[k][field];
+    EACH(row, ROW_BLOCK)
+      EACH(field, FIELDS) sum[row][field] += matrix[(first + row) * columns + k] * in[k][field];
 }
 
 /* Weight-adjusted DG: multiply at the quadrature points, and project back. */
@@ -39,12 +41,15 @@ NOINLINE void apply_material(const struct block *block, vec (*restrict rate)[FIE
   vec at_points[ROUND_UP(POINTS, ROW_BLOCK)][FIELDS], sum[ROW_BLOCK][FIELDS];
   for (int first = 0; first < POINTS; first += ROW_BLOCK) {
     multiply_rows(NODES, (const real *)AT_POINTS, first, rate, sum);
-    EACH(row, ROW_BLOCK) EACH(field, FIELDS) at_points[first + row][field] = sum[row][field];
+    EACH(row, ROW_BLOCK)
+      EACH(field, FIELDS) at_points[first + row][field] = sum[row][field];
   }
   for (int point = 0; point < POINTS; point++) respond(&block->material[point], at_points[point]);
   for (int first = 0; first < NODES; first += ROW_BLOCK) {
     multiply_rows(POINTS, (const real *)PROJECTION, first, at_points, sum);
-    EACH(row, ROW_BLOCK) if (first + row < NODES) EACH(field, FIELDS) rate[first + row][field] = sum[row][field];
+    EACH(row, ROW_BLOCK)
+      if (first + row < NODES)
+        EACH(field, FIELDS) rate[first + row][field] = sum[row][field];
   }
 }
 #else

@@ -4,23 +4,26 @@
  * each lane of the vectors. The equations are those of forms/waves.py and forms/constitutive.py.
  */
 #include "faces.h"
+#include "lift.h"
 #include "material.h"
 #include "transfer.h"
 #include "volume.h"
 
 void stage(int64_t count, const struct block *block, const struct links *links, const struct update *update) {
   const unsigned mode = flush_subnormals();
-  vec cells[PADDED_SIZE], rates[PADDED_SIZE], corrections[FACES][FACE_NODES][CORRECTIONS];
-  const vec(*u)[FIELDS] = (const vec(*)[FIELDS])cells;
-  vec(*rate)[FIELDS] = (vec(*)[FIELDS])rates;
+  vec cells[CELL_SIZE], low[LOW_NODES][FIELDS], corrections[FACES][FACE_NODES][CORRECTIONS];
+  vec(*values)[FIELDS] = (vec(*)[FIELDS])cells; /* first the unknowns, then their rates */
 
   for (; count > 0; count -= LANES, block++, links++) {
+    struct stream stream = start_stream(links, update);
     load_cells(links, update->state, cells);
-    for (int face = 0; face < FACES; face++) face_corrections(block, links, update, face, u, corrections[face]);
-    volume_terms(block, u, rate);
-    for (int face = 0; face < FACES; face++) add_face(block, face, corrections[face], rate);
-    apply_material(block, rate);
-    store_cells(links, count < LANES ? count : LANES, update, rates);
+    volume_terms(block, values, low);
+    for (int face = 0; face < FACES; face++)
+      face_corrections(block, links, update, face, values, corrections[face], &stream);
+    sum_terms(block, low, corrections, values, &stream);
+    apply_material(block, values);
+    for (int k = NODES * FIELDS; k < CELL_SIZE; k++) cells[k] = ZERO;
+    store_cells(links, count < LANES ? count : LANES, update, cells);
   }
   restore_subnormals(mode);
 }

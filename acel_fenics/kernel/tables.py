@@ -10,6 +10,7 @@ from acel_fenics.arrays import Reals
 from acel_fenics.element import Element
 from acel_fenics.kernel import bernstein
 from acel_fenics.kernel.variant import FluxForm, Variant
+from acel_fenics.layout import ALIGNMENT
 from acel_fenics.medium import Symmetry
 
 ROW_BLOCK = 3  # dense products take this many rows at a time
@@ -25,6 +26,7 @@ def header(variant: Variant, lanes: int) -> str:
         **{f"FLUX_{form.name}": form.value for form in FluxForm},
         "SINGLE_PRECISION": int(variant.dtype == "float32"),
         "LANES": lanes,
+        "CELL_ALIGNMENT": ALIGNMENT,
         "DIM": dim,
         "SYMMETRY": variant.symmetry.value,
         "VARIES": int(variant.varies),
@@ -43,6 +45,7 @@ def header(variant: Variant, lanes: int) -> str:
         _table("uint16_t", "RAISED", lowered),
         _table("uint16_t", "LAYERS", layers),
         _table("uint16_t", "FACING", [element.layer(vertices) for vertices in element.pairings]),
+        _table("uint16_t", "IN_ORDER", range(element.size)),
         _transpose(lanes),
         _products("elevate", [bernstein.elevation(dim + 1, element.degree)]),
         _products("lift", bernstein.lift_factors(element)),
@@ -76,7 +79,8 @@ def _transpose(lanes: int) -> str:
 
 def _products(name: str, matrices: list[Reals]) -> str:
     """A function that applies each sparse matrix to the result of the last, and stores every result in turn."""
-    lines = [f"INLINE void {name}(const vec *restrict in, int in_stride, vec *restrict out, int out_stride) {{"]
+    arguments = "const vec *restrict in, int in_stride, vec *restrict out, const uint16_t *place, int out_stride"
+    lines = [f"INLINE void {name}({arguments}) {{"]
     inputs = [f"x{column}" for column in range(matrices[0].shape[1])]
     lines += [f"  const vec {value} = in[{column} * in_stride];" for column, value in enumerate(inputs)]
     stored = 0
@@ -85,7 +89,7 @@ def _products(name: str, matrices: list[Reals]) -> str:
         for value, row in zip(outputs, matrix, strict=True):
             columns = sorted(np.flatnonzero(row), key=lambda column: abs(row[column]) != 1)
             terms = " + ".join(f"(real){float(row[column])!r} * {inputs[column]}" for column in columns)
-            lines.append(f"  const vec {value} = {terms};\n  out[{stored} * out_stride] = {value};")
+            lines.append(f"  const vec {value} = {terms};\n  out[place[{stored}] * out_stride] = {value};")
             stored += 1
         inputs = outputs
     return "\n".join([*lines, "}"])

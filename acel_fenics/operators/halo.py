@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Reals
-from acel_fenics.layout import PADDING, field_count
+from acel_fenics.layout import ALIGNMENT, field_count
 from acel_fenics.space import Space
 
 
@@ -33,7 +33,7 @@ class Halo:
         starts = nodes * field_count(dim, False) + np.cumsum([0, *ghost_sizes[order]])
         self.ghost_offsets = np.empty(len(order), dtype=np.int64)
         self.ghost_offsets[order] = starts[:-1]
-        self.values = np.zeros(starts[-1] + PADDING, dtype=dtype)
+        self.values = np.zeros(starts[-1] + ALIGNMENT, dtype=dtype)
 
         first = np.searchsorted(cell_map.owners[order], np.arange(self._comm.size + 1))
         asked = self._comm.alltoall(np.split(cell_map.ghosts[order], first[1:-1]))
