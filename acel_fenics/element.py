@@ -60,7 +60,7 @@ class Element:
         """The basis at barycentric points (n, dim + 1), shape (n, size)."""
         powers = np.array(list(exponents(self.dim + 1, self.degree)))
         counts = [math.factorial(self.degree) / math.prod(map(math.factorial, power)) for power in powers]
-        return counts * np.prod(points[:, None, :] ** powers, axis=-1)
+        return np.array(counts) * np.prod(points[:, None, :] ** powers, axis=-1)
 
     def face_vertices(self, face: int) -> tuple[int, ...]:
         """The vertices of a face, in the order that its own cell lists them."""

@@ -14,7 +14,7 @@ from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import InputError, format_point
 
 # A number, a function of positions ``x`` with shape (dim, n), or a scalar DOLFINx function.
-Property = float | Callable[..., Any] | Function
+type Property = float | Callable[..., Any] | Function
 
 ROUND_OFF = 1e-12
 

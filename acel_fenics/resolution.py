@@ -51,7 +51,8 @@ class Survey:
     def of(cls, sources: Sequence[PointSource], receivers: Sequence[Receiver], end: float, dim: int) -> "Survey":
         """Gather it, and refuse positions of the wrong dimension."""
         positions = []
-        for key, items in (("sources", sources), ("receivers", receivers)):
+        placed: dict[str, Sequence[PointSource | Receiver]] = {"sources": sources, "receivers": receivers}
+        for key, items in placed.items():
             for index, item in enumerate(items):
                 if len(item.position) != dim:
                     raise InputError(f"{key}[{index}]: position must have {dim} components, as the domain has")
@@ -164,7 +165,7 @@ def _grid(strata: Strata, size: Callable[[int, Reals, int | None], Reals]) -> Gr
     for axis in range(vertical):
         x = np.linspace(box.min[axis], box.max[axis], 4001)
         horizontal.append(np.interp(_fractions(np.ptp(x) / size(axis, x, None)), [0, 1], x[[0, -1]]))
-    fractions = [np.empty(0)] * len(box.layers)
+    fractions: list[Reals] = [np.empty(0)] * len(box.layers)
     for index, layer in strata.layers.items():
         fractions[index] = _fractions(
             layer.thickest / size(vertical, np.linspace(layer.top, layer.bottom, 4001), index)

@@ -63,7 +63,8 @@ def find_sites(space: Space, points: Mapping[str, Sequence[float]]) -> list[Site
 
 def sparse_rows(rows: Sequence[Sequence[tuple[Group, Reals]]]) -> tuple[Integers, csr_array]:
     """Vectors that are given on single cells, as the entries of the state that any touches and a matrix on those."""
-    row, column, value = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
+    row, column = [np.empty(0, int)], [np.empty(0, int)]
+    value: list[Reals] = [np.empty(0)]
     for number, pieces in enumerate(rows):
         for group, values in pieces:
             used = np.flatnonzero(values)

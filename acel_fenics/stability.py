@@ -141,7 +141,7 @@ def _noise(space: Space, state: Reals, weights: Reals) -> Reals:
 
 
 def _hash(corners: Reals) -> Integers:
-    bits = np.ascontiguousarray(corners + 0.0).view(np.uint64).reshape(len(corners), np.prod(corners.shape[1:]))
+    bits = np.ascontiguousarray(corners + 0.0).view(np.uint64).reshape(len(corners), math.prod(corners.shape[1:]))
     keys = np.zeros(len(corners), dtype=np.uint64)
     for column in bits.T:
         keys = (keys ^ column ^ (keys >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)

@@ -59,8 +59,8 @@ class Strata:
                 thinnest=max((top - bottom).min(), 1e-3 * (top - bottom).max()),
                 thickest=(top - bottom).max(),
                 is_fluid=constants.symmetry == Symmetry.FLUID,
-                slowest=slow.min(),
-                fastest=fast.max(),
+                slowest=float(slow.min()),
+                fastest=float(fast.max()),
                 softest=(max(fast[softest], 1.2 * slow[softest]), slow[softest], density[softest]),
             )
 

@@ -121,7 +121,7 @@ def seabed_traces(m: Seabed, receivers: Mapping[str, Point], t: Reals, refine: f
 
     out: dict[str, Reals] = {}
     for name, at in receivers.items():
-        r = np.hypot(at[0], at[1])
+        r = float(np.hypot(at[0], at[1]))
         width = 1 / (refine * max(max(m.c, m.vp) / sigma, r / 4, m.height))
         k, w = _wavenumbers(np.hypot(omega[-1] / m.c, decay / m.height), width)
         w0, w1 = w * k * j0(k * r), w * k * j1(k * r)

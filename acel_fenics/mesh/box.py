@@ -71,8 +71,8 @@ def interfaces(box: LayeredBox, x: Reals) -> Reals:
     Positions beyond the box take the heights at its edge.
     """
     x = np.clip(x.T, box.min[:-1], box.max[:-1]).T
-    tops = [box.max[-1], *(layer.top for layer in box.layers[1:]), box.min[-1]]
-    heights = np.array([np.broadcast_to(top(x) if callable(top) else top, x.shape[1:]) for top in tops], float)
+    tops: list[Any] = [box.max[-1], *(layer.top for layer in box.layers[1:]), box.min[-1]]
+    heights = np.array([np.zeros(x.shape[1]) + (top(x) if callable(top) else top) for top in tops])
     if not np.isfinite(heights).all():
         layer, point = np.argwhere(~np.isfinite(heights))[0]
         raise InputError(f"layers[{layer}].top is not finite at {format_point(x[:, point])}")
@@ -147,7 +147,7 @@ def _split_bricks(shape: tuple[int, ...]) -> tuple[Integers, Integers]:
     pattern = [[odd, *corners[np.abs(corners - odd).sum(axis=1) == 1]] for odd in corners[~even]]
     if dim == 3:
         pattern.append(list(corners[even]))
-    bricks = np.indices(np.subtract(shape, 1)).reshape(dim, -1).T[:, None, None, :]
+    bricks = np.indices([n - 1 for n in shape]).reshape(dim, -1).T[:, None, None, :]
     vertices = bricks + (np.array(pattern) ^ (bricks % 2))
     cells = np.ravel_multi_index(tuple(np.moveaxis(vertices, -1, 0)), shape).reshape(-1, dim + 1)
     return cells, np.repeat(bricks[:, 0, 0, -1], len(pattern))

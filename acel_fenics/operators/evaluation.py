@@ -118,4 +118,4 @@ def _spread(operand: Expr, value: np.ndarray, node: Expr) -> np.ndarray:
     if isinstance(operand, classes.Condition):
         return value
     rank, own = len(operand.ufl_shape), operand.ufl_free_indices
-    return np.expand_dims(value, [rank + k for k, index in enumerate(node.ufl_free_indices) if index not in own])
+    return np.expand_dims(value, tuple(rank + k for k, index in enumerate(node.ufl_free_indices) if index not in own))

@@ -1,0 +1,40 @@
+"""The command line and the output that all demos share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from matplotlib.figure import Figure
+
+IS_ROOT = MPI.COMM_WORLD.rank == 0
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """A parser of ``--quick`` and ``--out``, for a demo to add to."""
+    options = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    options.add_argument("--quick", action="store_true", help="a small version that takes seconds")
+    options.add_argument("--out", type=Path, default=Path("out"), help="the folder for the pictures")
+    return options
+
+
+def say(*words: Any) -> None:
+    """Print once, however many ranks there are."""
+    if IS_ROOT:
+        print(*words, flush=True)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a picture, once."""
+    if IS_ROOT:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=100)
+    say("wrote", path)
+
+
+def check(what: str, value: float, limit: float) -> None:
+    """Report a figure, and end with status 1 if it is above its limit."""
+    say(f"{what}: {value:.3g} (limit {limit:.3g})")
+    if not value <= limit:
+        raise SystemExit(1)

@@ -1,0 +1,47 @@
+"""Runs programs as a user would, and reads what they write."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+BIN = Path(sys.executable).parent
+PUBLIC = ROOT.parent / "shared" / "public"
+
+
+def command(*words, ranks=1):
+    launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []
+    return [str(word) for word in (*launcher, *words)]
+
+
+def run(*words, ranks=1, status=0, env=None, cwd=None):
+    done = subprocess.run(
+        command(*words, ranks=ranks), capture_output=True, text=True, timeout=500, env=os.environ | (env or {}), cwd=cwd
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def python(*words, **options):
+    return run(sys.executable, *words, **options)
+
+
+def acel(*words, **options):
+    return run(BIN / "acel", *words, **options)
+
+
+def read_csv(path):
+    table = np.genfromtxt(path, delimiter=",", names=True, deletechars="")
+    return {name: table[name] for name in table.dtype.names}
+
+
+def largest_difference(actual, expected):
+    """Between two sets of channels, each relative to the peak of its receiver's quantity."""
+    assert list(actual) == list(expected)
+    peaks = {}
+    for name, values in expected.items():
+        peaks[name.rstrip("xyz")] = max(peaks.get(name.rstrip("xyz"), 0), np.abs(values).max())
+    return max(np.abs(actual[name] - expected[name]).max() / peaks[name.rstrip("xyz")] for name in expected)
