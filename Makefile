@@ -15,7 +15,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
-	cp -r acel_fenics demos benchmarks build/typed && cp -r forms plugins build/typed/acel_fenics
+	cp -r acel_fenics demos benchmarks validation examples build/typed && cp -r forms plugins build/typed/acel_fenics
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy .
 
 install: $(INSTALLED)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -48,11 +49,16 @@ class Spectrum:
         return float(self.omega @ self.share)
 
 
+def miss(degree: int, phase: Any) -> Any:
+    """``N!/(2N + 1)! (k h)^(N + 1)``: the share by which DG misses a wave's value in one dimension."""
+    return math.factorial(degree) / math.factorial(2 * degree + 1) * phase ** (degree + 1)
+
+
 def trace_error(spectrum: Spectrum, degree: int, crossing: float, travel: float, at_stations: bool = True) -> float:
     """The relative L2 error to expect of the worst trace.
 
-    In one dimension, DG misses a wave's value by ``e = N!/(2N + 1)! (k h)^(N + 1)`` and loses ``e^2/2`` of it
-    in each cell. The factors here fit that to point sources and receivers on the seabed of a layered box.
+    A wave is read with an error of about `miss`, and loses about its square in each cell that it
+    crosses. The factors here fit that to point sources and receivers on the seabed of a layered box.
 
     Args:
         spectrum: Of the sources.
@@ -61,9 +67,8 @@ def trace_error(spectrum: Spectrum, degree: int, crossing: float, travel: float,
         travel: The time for which the waves run.
         at_stations: Whether the cells hold sources or receivers. The first error counts in full only there.
     """
-    phase = 0.8 * spectrum.omega * crossing
-    miss = math.factorial(degree) / math.factorial(2 * degree + 1) * phase ** (degree + 1)
-    error = np.minimum((1.8 if at_stations else 0.1) * miss + 0.3 * travel / crossing * miss**2, 1.5)
+    local = miss(degree, 0.8 * spectrum.omega * crossing)
+    error = np.minimum((1.8 if at_stations else 0.1) * local + 0.3 * travel / crossing * local**2, 1.5)
     return float(np.sqrt(spectrum.share @ error**2))
 
 

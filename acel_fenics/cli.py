@@ -10,13 +10,17 @@ from mpi4py import MPI
 
 import typer
 
+from acel_fenics.commands import plugins
 from acel_fenics.commands.run import run
+from acel_fenics.commands.verify import verify
 from acel_fenics.errors import InputError, RunError
 from acel_fenics.logs import logger
 
 log = logger(__name__)
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run)
+app.command()(verify)
+app.add_typer(plugins.app, name="plugins")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,6 +1,7 @@
 """Turns sources into the loads of an operator."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -9,9 +10,10 @@ from acel_fenics.arrays import Reals
 from acel_fenics.errors import on_all_ranks, within
 from acel_fenics.layout import Group
 from acel_fenics.logs import logger
+from acel_fenics.media import points_in
 from acel_fenics.operators.base import Load
 from acel_fenics.sites import Site, find_sites, sparse_rows
-from acel_fenics.sources import Injection, Moment, PointSource
+from acel_fenics.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
 from acel_fenics.space import Space
 
 log = logger(__name__)
@@ -30,9 +32,9 @@ class Excitation:
         quiet_from: The time after which no source acts.
     """
 
-    def __init__(self, space: Space, sources: Sequence[PointSource]) -> None:
-        self._space, self._sources = space, sources
-        keyed = {f"sources[{index}]": source for index, source in enumerate(sources)}
+    def __init__(self, space: Space, sources: Sequence[Source]) -> None:
+        keyed = point_sources(sources)
+        self._space, self._sources = space, list(keyed.values())
         sites = find_sites(space, {key: source.position for key, source in keyed.items()})
         shapes = []
         with on_all_ranks(space.comm):
@@ -40,18 +42,21 @@ class Excitation:
                 with within(key):
                     shapes.append(self._shape(source, site))
         indices, matrix = sparse_rows(shapes)
-        spread, functions = matrix.T.tocsr(), [time_function(source) for source in sources]
+        spread, functions = matrix.T.tocsr(), [time_function(source) for source in self._sources]
         self.loads = [Load(indices, lambda t: spread @ np.array([f(t) for f in functions]))] if len(indices) else []
 
         energies = [sum(space.local_energy(group, values) for group, values in shape) for shape in shapes]
         self._strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
-        self.quiet_from = max(map(_quiet_from, sources), default=0.0)
+        spread_out = [source for source in sources if isinstance(source, Forcing)]
+        self.loads += [Load(slice(None), partial(_volume_rates, space, forcing)) for forcing in spread_out]
+        self._is_open = bool(spread_out) or space.incoming is not None  # nothing is known of what these will do
+        self.quiet_from = np.inf if self._is_open else max(map(_quiet_from, self._sources), default=0.0)
         for key, source in keyed.items():
             _warn_of_sudden_start(key, source)
 
     def most_root_energy(self, t: float) -> float:
         """An upper bound on what the sources can have added to the square root of the energy by time `t`."""
-        total = 0.0
+        total = np.inf if self._is_open else 0.0
         for source, strength in zip(self._sources, self._strengths, strict=True):
             times = np.unique([0.0, t, *np.linspace(*source.wavelet.span, 1000).clip(0, t)])
             total += strength * cumulative_trapezoid(np.abs(time_function(source)(times)), times, initial=0)[-1]
@@ -66,6 +71,20 @@ class Excitation:
             values = np.outer(delta, pattern)[None]
             shape.append((group, values if isinstance(source, Moment) else space.response(group, values)))
         return shape
+
+
+def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:
+    rates, dim = np.zeros(space.layout.size), space.dim
+    for group in space.layout.parts():
+        points = points_in(space.cells, group.cells, space.element.points)
+        values = np.zeros((points.x.shape[1], group.fields))
+        if forcing.force is not None:
+            values[:, :dim] = points.evaluate(forcing.force(points.x, t), (dim,))
+        if forcing.injection is not None and group.is_fluid:
+            values[:, dim] = -points.evaluate(forcing.injection(points.x, t))
+        projected = space.element.projection @ values.reshape(len(group.cells), -1, group.fields)
+        group.waves(rates)[:] = space.response(group, projected)
+    return rates
 
 
 def _quiet_from(source: PointSource) -> float:

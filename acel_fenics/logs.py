@@ -1,6 +1,8 @@
-"""Loggers that speak once, not once for each rank."""
+"""Logging and printing that speak once, not once for each rank."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from mpi4py import MPI
 
@@ -10,3 +12,21 @@ def logger(name: str) -> logging.Logger:
     log = logging.getLogger(name)
     log.addFilter(lambda record: MPI.COMM_WORLD.rank == 0)
     return log
+
+
+def say(*words: object) -> None:
+    """Print on the first rank."""
+    if MPI.COMM_WORLD.rank == 0:
+        print(*words, flush=True)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Log only warnings and errors."""
+    log = logging.getLogger("acel_fenics")
+    before = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        log.setLevel(before)

@@ -1,7 +1,6 @@
 """The material of every cell."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 from dolfinx.fem import Function
@@ -19,6 +18,20 @@ def value_count(symmetry: Symmetry, dim: int) -> int:
     """The length of `Constants.values`."""
     size = dim * (dim + 1) // 2
     return 1 + (1, 2, size * (size + 1) // 2)[symmetry]
+
+
+def points_in(cells: Cells, chosen: Integers, barycentric: Reals) -> Points:
+    """The same barycentric points in each of some owned cells."""
+    x = cells.positions(chosen, barycentric)
+
+    def evaluate(function: Function) -> Reals:
+        if function.function_space.mesh._cpp_object is not cells.tagged.mesh._cpp_object:
+            raise InputError("a dolfinx.fem.Function must live on the simulation's mesh")
+        padded = np.zeros((x.shape[1], 3), dtype=cells.tagged.mesh.geometry.x.dtype)
+        padded[:, : cells.dim] = x.T
+        return function.eval(padded, np.repeat(cells.origin[chosen], len(barycentric)).astype(np.int32))
+
+    return Points(x, evaluate)
 
 
 class Media:
@@ -103,8 +116,7 @@ class Media:
         if (self.symmetry[cells] >= 0).any():
             raise InputError("its region already has another material")
         for part in chunks(len(cells), 512):
-            x = self._cells.positions(cells[part], self._element.points)
-            constants = sample_material(material, Points(x, partial(self._evaluate, cells[part], x)))
+            constants = sample_material(material, points_in(self._cells, cells[part], self._element.points))
             if constants.values.ndim == 1:
                 self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
                 return
@@ -134,16 +146,6 @@ class Media:
         self.symmetry[cells], self.varies[cells] = constants.symmetry, varies
         self._mean[cells, : mean.shape[1]] = mean
         return None
-
-    def _evaluate(self, cells: Integers, x: Reals, function: Function) -> Reals:
-        if function.function_space.mesh._cpp_object is not self._cells.tagged.mesh._cpp_object:
-            raise InputError("a dolfinx.fem.Function must live on the simulation's mesh")
-        if function.ufl_shape != ():
-            raise InputError(f"a dolfinx.fem.Function must be scalar, not of shape {function.ufl_shape}")
-        padded = np.zeros((x.shape[1], 3))
-        padded[:, : self.dim] = x.T
-        holders = np.repeat(self._cells.origin[cells], len(self._element.points)).astype(np.int32)
-        return function.eval(padded, holders).ravel()
 
     def _require_all_filled(self) -> None:
         for cell in np.flatnonzero(self.symmetry < 0)[:1]:

@@ -38,21 +38,32 @@ class Points:
     x: Reals
     _evaluate_function: Callable[[Function], Reals] | None = None
 
-    def evaluate(self, value: Property) -> Reals:
-        """The values of a property here: shape (n,), or () for a constant."""
+    def evaluate(self, value: Any, shape: tuple[int, ...] = ()) -> Reals:
+        """The values of a `Property` here: shape ``(n, *shape)``, or `shape` for a constant.
+
+        A function of position returns shape ``(*shape, n)``. A vector or a tensor may also be nested lists of
+        scalar properties.
+        """
+        count = self.x.shape[1]
         if isinstance(value, Function):
             if self._evaluate_function is None:
                 raise InputError("a dolfinx.fem.Function needs its mesh: pass that mesh as a TaggedMesh")
-            value = self._evaluate_function(value)
-        elif callable(value):
+            if value.ufl_shape != shape:
+                raise InputError(f"a dolfinx.fem.Function has shape {value.ufl_shape}, where {shape} is needed")
+            return self._evaluate_function(value).reshape(count, *shape)
+        if callable(value):
             value = value(self.x)
+        if shape and isinstance(value, list | tuple):
+            if len(value) != shape[0]:
+                raise InputError(f"expected {shape[0]} entries, but found {len(value)}")
+            return np.stack(np.broadcast_arrays(*(self.evaluate(row, shape[1:]) for row in value)), axis=-len(shape))
         try:
             values = np.asarray(value, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"a property must be a number or a function, not {value!r}") from None
-        if values.shape not in ((), self.x.shape[1:]):
-            raise InputError(f"a property gave shape {values.shape} for points of shape {self.x.shape}")
-        return values
+        if values.shape not in (shape, (*shape, count)):
+            raise InputError(f"a property has shape {values.shape}, where {shape} or {(*shape, count)} is needed")
+        return values if values.shape == shape else np.moveaxis(values, -1, 0)
 
     def positive(self, name: str, value: Property) -> Reals:
         """Evaluate a property, and refuse it unless it is positive everywhere."""

@@ -1,6 +1,8 @@
 """Finds plugins by name, through entry points or the `register` decorator."""
 
+import inspect
 from collections.abc import Callable, Mapping
+from functools import partial, wraps
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
@@ -15,12 +17,12 @@ GROUPS: dict[Kind, str] = {
     "material": "acel_fenics.materials",
     "integrator": "acel_fenics.integrators",
 }
-_METHODS: dict[Kind, str] = {"flux": "__call__", "material": "sample", "integrator": "step"}
+METHODS: dict[Kind, str] = {"flux": "__call__", "material": "sample", "integrator": "step"}
 _decorated: dict[Kind, dict[str, Factory]] = {kind: {} for kind in GROUPS}
 
 
 def register[F: Factory](kind: Kind, name: str) -> Callable[[F], F]:
-    """Decorate a class to make it the ``"flux"``, ``"material"`` or ``"integrator"`` of that name."""
+    """Decorate a class to make it the plugin of that kind and name. A flux may be a function instead."""
     if kind not in GROUPS:
         raise unknown("kind of plugin", kind, GROUPS)
 
@@ -31,7 +33,7 @@ def register[F: Factory](kind: Kind, name: str) -> Callable[[F], F]:
             taken.append(f"{earlier.__module__}:{earlier.__qualname__}")
         if others := set(taken) - {identity}:
             raise InputError(f"the {kind} name {name!r} is taken by {others.pop()}")
-        _decorated[kind][name] = factory
+        _decorated[kind][name] = _as_factory(kind, factory)
         return factory
 
     return decorate
@@ -55,7 +57,7 @@ def load(kind: Kind, name: str) -> Factory:
         claims = " and ".join(point.value for point in points)
         raise InputError(f"the {kind} name {name!r} is claimed by {claims}; uninstall one of them")
     try:
-        return points[0].load()
+        return _as_factory(kind, points[0].load())
     except (Exception, SystemExit) as error:
         raise InputError(f"the {kind} {name!r} ({points[0].value}) failed to load: {error!r}") from error
 
@@ -71,9 +73,23 @@ def create(kind: Kind, choice: Any) -> Any:
         choice = build(load(kind, name), options)
     if isinstance(choice, type):
         raise InputError(f"pass an instance of the {kind}, {choice.__name__}(), and not its class")
-    if not hasattr(choice, _METHODS[kind]):
-        raise InputError(f"{choice!r} is no {kind}: it has no method {_METHODS[kind]}")
+    if not hasattr(choice, METHODS[kind]):
+        raise InputError(f"{choice!r} is no {kind}: it has no method {METHODS[kind]}")
     return choice
+
+
+def _as_factory(kind: Kind, plugin: Factory) -> Factory:
+    """A flux may be a plain function of the face. Its other parameters are then its options."""
+    if kind != "flux" or not inspect.isfunction(plugin):
+        return plugin
+
+    @wraps(plugin)
+    def factory(**options: Any) -> Factory:
+        return partial(plugin, **options)
+
+    signature = inspect.signature(plugin, eval_str=True)
+    vars(factory)["__signature__"] = signature.replace(parameters=list(signature.parameters.values())[1:])
+    return factory
 
 
 def _installed(kind: Kind, name: str) -> list[EntryPoint]:

@@ -20,7 +20,7 @@ from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Grid, LayeredBox
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.receivers import Receiver
-from acel_fenics.sources import PointSource
+from acel_fenics.sources import Source, point_sources
 from acel_fenics.strata import Strata
 
 log = logger(__name__)
@@ -48,17 +48,17 @@ class Survey:
     duration: float
 
     @classmethod
-    def of(cls, sources: Sequence[PointSource], receivers: Sequence[Receiver], end: float, dim: int) -> "Survey":
+    def of(cls, sources: Sequence[Source], receivers: Sequence[Receiver], end: float, dim: int) -> "Survey":
         """Gather it, and refuse positions of the wrong dimension."""
         positions = []
-        placed: dict[str, Sequence[PointSource | Receiver]] = {"sources": sources, "receivers": receivers}
-        for key, items in placed.items():
-            for index, item in enumerate(items):
+        for placed in (point_sources(sources), {f"receivers[{k}]": receiver for k, receiver in enumerate(receivers)}):
+            for key, item in placed.items():
                 if len(item.position) != dim:
-                    raise InputError(f"{key}[{index}]: position must have {dim} components, as the domain has")
-            positions.append(np.array([item.position for item in items], dtype=float).reshape(-1, dim))
-        first = min((sum(source.wavelet.span) / 2 for source in sources), default=0.0)
-        return cls(Spectrum.of(sources) if sources else None, positions[0], positions[1], max(end - first, 0.0))
+                    raise InputError(f"{key}: position must have {dim} components, as the domain has")
+            positions.append(np.array([item.position for item in placed.values()], dtype=float).reshape(-1, dim))
+        points = list(point_sources(sources).values())
+        first = min((sum(source.wavelet.span) / 2 for source in points), default=0.0)
+        return cls(Spectrum.of(points) if points else None, positions[0], positions[1], max(end - first, 0.0))
 
     @property
     def stations(self) -> Reals:
@@ -104,13 +104,13 @@ def plan_box(
     slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
     if box.size is not None:
         size = box.size
-        grid = _grid(strata, lambda axis, x, layer: np.full_like(x, size))
+        grid = _grid(strata, boundaries, lambda axis, x, layer: np.full_like(x, size))
         return grid, degree_for_crossing(survey, size / slowest, degree)
 
     plans = []
     for candidate in DEGREES if degree is None else [degree]:
         sizing = _Sizing(strata, survey, candidate, slowest)
-        grid = _grid(strata, sizing)
+        grid = _grid(strata, boundaries, sizing)
         plans.append((_cost(strata, grid, candidate), candidate, grid, sizing))
     _, degree, grid, sizing = min(plans, key=lambda plan: plan[0])
     if sizing.unresolved:
@@ -159,25 +159,34 @@ class _Sizing:
         return np.minimum(size, np.maximum(reach, self.nearest) / self._cells_per_offset)
 
 
-def _grid(strata: Strata, size: Callable[[int, Reals, int | None], Reals]) -> Grid:
+def _grid(strata: Strata, boundaries: Boundaries, size: Callable[[int, Reals, int | None], Reals]) -> Grid:
     box, vertical = strata.box, len(strata.box.min) - 1
+
+    def spaced(axis: int, pieces: Mapping[int | None, tuple[float, float, float]]) -> list[Reals]:
+        """The fractions at which to cut each piece of an axis, given its start, end and greatest length."""
+        is_periodic, places = axis in boundaries.periodic, np.linspace(0, 1, 4001)
+        largest = (box.max[axis] - box.min[axis]) / 3 if is_periodic else np.inf
+        counts = [
+            cumulative_trapezoid(
+                length / size(axis, start + places * (end - start), layer).clip(max=largest), places, initial=0
+            )
+            for layer, (start, end, length) in pieces.items()
+        ]
+        cuts = np.array([max(1, math.ceil(count[-1] - 1e-6)) for count in counts])
+        if is_periodic and vertical == 2:  # the pattern of tetrahedra repeats every two bricks
+            cuts[cuts.argmax()] += cuts.sum() % 2
+        return [
+            np.interp(np.linspace(0, count[-1], n + 1), count, places) for count, n in zip(counts, cuts, strict=True)
+        ]
+
     horizontal = []
-    for axis in range(vertical):
-        x = np.linspace(box.min[axis], box.max[axis], 4001)
-        horizontal.append(np.interp(_fractions(np.ptp(x) / size(axis, x, None)), [0, 1], x[[0, -1]]))
-    fractions: list[Reals] = [np.empty(0)] * len(box.layers)
-    for index, layer in strata.layers.items():
-        fractions[index] = _fractions(
-            layer.thickest / size(vertical, np.linspace(layer.top, layer.bottom, 4001), index)
-        )
-    return Grid(horizontal, fractions)
-
-
-def _fractions(density: Reals) -> Reals:
-    """Points from 0 to 1 with at least the given density, which is sampled evenly."""
-    places = np.linspace(0, 1, len(density))
-    count = cumulative_trapezoid(density, places, initial=0)
-    return np.interp(np.linspace(0, count[-1], max(1, math.ceil(count[-1] - 1e-6)) + 1), count, places)
+    for axis, (low, high) in enumerate(zip(box.min[:-1], box.max[:-1], strict=True)):
+        horizontal.append(np.interp(spaced(axis, {None: (low, high, high - low)})[0], [0, 1], [low, high]))
+    rows = spaced(
+        vertical, {index: (layer.top, layer.bottom, layer.thickest) for index, layer in strata.layers.items()}
+    )
+    fractions = dict(zip(strata.layers, rows, strict=True))
+    return Grid(horizontal, [fractions.get(index, np.empty(0)) for index in range(len(box.layers))])
 
 
 def _cost(strata: Strata, grid: Grid, degree: int) -> float:

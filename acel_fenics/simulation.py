@@ -13,8 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acel_fenics import registry, resolution, stability
+from acel_fenics.arrays import Reals
 from acel_fenics.driver import integrate
-from acel_fenics.errors import InputError, RunError, within
+from acel_fenics.errors import InputError, RunError, on_all_ranks, within
 from acel_fenics.excitation import Excitation
 from acel_fenics.logs import logger
 from acel_fenics.mesh.boundaries import Boundaries
@@ -24,10 +25,11 @@ from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
+from acel_fenics.prescribed import Incoming, InitialState, Wave, fill_state
 from acel_fenics.receivers import Receiver
 from acel_fenics.recorder import Recorder
 from acel_fenics.settings import Solver, Time
-from acel_fenics.sources import PointSource
+from acel_fenics.sources import Source
 from acel_fenics.space import Space
 from acel_fenics.traces import Traces
 from acel_fenics.watch import EnergyWatch
@@ -61,8 +63,10 @@ class Simulation:
         materials: The material of each layer or region, by name or number.
         time: The time axis.
         boundaries: The kind of each boundary: ``"default"``, a side, or a surface of the mesh.
+            A wave in place of a kind lets that wave in, and absorbs what goes out.
         sources: The sources.
         receivers: The receivers.
+        initial: The field at t = 0. By default the medium is at rest.
         solver: The numerical method.
         comm: The ranks that share a box. A mesh brings its own.
 
@@ -84,13 +88,14 @@ class Simulation:
         *,
         time: Time,
         boundaries: Mapping[Any, Any] | None = None,
-        sources: Sequence[PointSource] = (),
+        sources: Sequence[Source] = (),
         receivers: Sequence[Receiver] = (),
+        initial: InitialState | Wave | None = None,
         solver: Solver | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         started = perf_counter()
-        self._time, self._solver = time, solver or Solver()
+        self._time, self._solver, self._initial = time, solver or Solver(), initial
         with within("solver.integrator"):
             self._integrator = registry.create("integrator", self._solver.integrator)
         with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
@@ -100,6 +105,9 @@ class Simulation:
             self._operator = self._make_operator()
             longest = time.dt or self._stable_step()
         self._operator.loads = self._excitation.loads
+        if self._space.incoming is not None:
+            with on_all_ranks(self._space.comm), within("boundaries"):
+                self._operator.incoming = Incoming(self._space, self._space.incoming)
         self.mesh, self.degree = self._space.cells.tagged, self._space.element.degree
         self.steps = max(1, math.ceil(time.end / longest - 1e-9))
         self.dt = time.end / self.steps
@@ -133,7 +141,7 @@ class Simulation:
                 wavefield = integrate(
                     self._operator,
                     self._integrator,
-                    self._operator.zeros(),
+                    self._initial_state(),
                     self.dt,
                     range(self.steps),
                     partial(Wavefield, self._space),
@@ -149,7 +157,7 @@ class Simulation:
         domain: LayeredBox | TaggedMesh,
         materials: Mapping[Any, Any],
         boundary_table: Mapping[Any, Any],
-        sources: Sequence[PointSource],
+        sources: Sequence[Source],
         receivers: Sequence[Receiver],
         comm: MPI.Comm,
     ) -> Space:
@@ -166,10 +174,10 @@ class Simulation:
         survey = resolution.Survey.of(sources, receivers, self._time.end, dim)
         if isinstance(domain, LayeredBox):
             grid, degree = resolution.plan_box(domain, materials, boundaries, survey, self._solver.degree)
-            cells = Cells(mesh_box(domain, grid, comm))
+            cells = Cells(mesh_box(domain, grid, comm), boundaries.periodic)
             materials = {name: materials[name] for name in cells.tagged.regions}
         else:
-            cells = Cells(domain)
+            cells = Cells(domain, boundaries.periodic)
             degree = resolution.degree_for_mesh(cells, materials, survey, self._solver.degree)
         return Space(cells, materials, boundaries, degree, flux)
 
@@ -177,6 +185,13 @@ class Simulation:
         if self._solver.operator == "reference":
             return ReferenceOperator(self._space)
         return FastOperator(self._space, np.float32 if self._solver.precision == "single" else np.float64)
+
+    def _initial_state(self) -> Reals:
+        state = self._operator.zeros()
+        if self._initial is not None:
+            with on_all_ranks(self._space.comm), within("initial"):
+                fill_state(self._space, state, self._initial)
+        return state
 
     def _stable_step(self) -> float:
         return stability.stable_step(self._space, self._operator, self._integrator, stability.cell_steps(self._space))

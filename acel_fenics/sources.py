@@ -1,8 +1,8 @@
-"""Point sources. Each is its `amplitude` times its wavelet; in 2-D it is a line source, per metre."""
+"""Sources. A point source is its `amplitude` times its wavelet; in 2-D it is a line source, per metre."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -114,6 +114,30 @@ class Moment(PointSource):
                 raise InputError("a moment in a fluid must be isotropic, but this one has a shear part")
             moment = moment[:1]
         return np.concatenate([np.zeros(dim), -moment])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forcing:
+    """Sources spread over the volume, as functions of positions ``x`` (dim, n) and the time.
+
+    Attributes:
+        force: In N/m^3, shape (dim, n).
+        injection: Of volume, in 1/s, shape (n,). It acts in fluids only.
+    """
+
+    force: Callable[[Reals, float], Any] | None = None
+    injection: Callable[[Reals, float], Any] | None = None
+
+
+Source = PointSource | Forcing
+
+
+def point_sources(sources: Sequence[Source]) -> dict[str, PointSource]:
+    """The point sources in a list, by the key that an error is to name."""
+    for index, source in enumerate(sources):
+        if not isinstance(source, Source):
+            raise InputError(f"sources[{index}]: {source!r} is not a source")
+    return {f"sources[{index}]": source for index, source in enumerate(sources) if isinstance(source, PointSource)}
 
 
 SOURCES: dict[str, type[PointSource]] = {"injection": Injection, "force": Force, "moment": Moment}

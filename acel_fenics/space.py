@@ -21,12 +21,14 @@ class Space:
 
     Attributes:
         conditions: What lies beyond each face of each owned cell, shape (cells, dim + 1).
+        incoming: The wave that drives some boundaries, if any does.
     """
 
     def __init__(
         self, cells: Cells, materials: Mapping[str | int, Material], boundaries: Boundaries, degree: int, flux: Flux
     ) -> None:
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
+        self.incoming = boundaries.incoming
         self.element = Element(self.dim, degree)
         self.media = Media(cells, self.element, materials)
         beyond_is_fluid = self.media.is_fluid[cells.neighbour]

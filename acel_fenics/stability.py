@@ -34,6 +34,13 @@ class Oscillators(System):
         return (self._rates * state.view(complex)).view(float)
 
 
+def amplification(integrator: Integrator, z: np.ndarray) -> np.ndarray:
+    """The stability function: what one step multiplies a mode by, for each ``z = dt * eigenvalue``."""
+    with np.errstate(all="ignore"):
+        after = integrator.step(Oscillators(z), np.ones(z.size, complex).view(float), 0.0, 1.0)
+    return np.ascontiguousarray(after).view(complex).reshape(z.shape)
+
+
 @dataclass(frozen=True)
 class StabilityRegion:
     """An integrator's stability region in the left half-plane.
@@ -53,9 +60,7 @@ class StabilityRegion:
         """Trace the region by taking one step on the test equation."""
         radii = np.geomspace(1e-2, 300, 2500)
         z = np.exp(1j * np.linspace(np.pi / 2, np.pi, 31))[:, None] * radii
-        with np.errstate(all="ignore"):
-            after = integrator.step(Oscillators(z), np.ones(z.size, complex).view(float), 0.0, 1.0)
-        growth = np.abs(np.ascontiguousarray(after).view(complex)).reshape(z.shape)
+        growth = np.abs(amplification(integrator, z))
         # Schemes of order two grow on the whole imaginary axis, but slowly enough for the flux to damp it.
         unstable = ~(growth <= 1 + 1e-3)
         if not unstable.any():

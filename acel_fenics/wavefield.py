@@ -11,6 +11,8 @@ from acel_fenics import voigt
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.layout import Group, field_count
+from acel_fenics.norms import norms
+from acel_fenics.prescribed import Wave
 from acel_fenics.space import Space
 
 Field = Literal["velocity", "pressure", "stress", "strain"]
@@ -70,6 +72,14 @@ class Wavefield:
     def energy(self) -> float:
         """``(E:C:E + rho v.v)/2`` over the mesh, in J (per metre in 2-D)."""
         return self._space.energy(self._state)
+
+    def norms(self, minus: Wave | None = None) -> dict[str, float]:
+        """The L2 norms of ``"velocity"`` and ``"stress"``, and the ``"energy"`` norm ``sqrt(2 energy)``.
+
+        Args:
+            minus: A wave to subtract first, at this time, which makes them the norms of the error.
+        """
+        return norms(self._space, self._state, minus, self.time)
 
     def sample(self, field: Field, points: ArrayLike) -> Reals:
         """A field at points (n, dim), on every rank: the mean over the cells that hold each, or NaN outside."""

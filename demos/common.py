@@ -8,6 +8,9 @@ from mpi4py import MPI
 
 from matplotlib.figure import Figure
 
+import acel_fenics as af
+from acel_fenics.plots import draw_section
+
 IS_ROOT = MPI.COMM_WORLD.rank == 0
 
 
@@ -38,3 +41,13 @@ def check(what: str, value: float, limit: float) -> None:
     say(f"{what}: {value:.3g} (limit {limit:.3g})")
     if not value <= limit:
         raise SystemExit(1)
+
+
+def show_wave(simulation: af.Simulation, box: af.LayeredBox, wave: af.Wave, limit: float, path: Path) -> None:
+    """Run a simulation that starts from an exact wave, draw its end, and check its error."""
+    wavefield = simulation.run().wavefield
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    for axes, component in zip(figure.subplots(1, 2), ["vx", "vz"], strict=True):
+        draw_section(axes, wavefield, component, ((box.min[0], 0, box.min[2]), (box.max[0], 0, box.max[2])), 200)
+    save(figure, path)
+    check("relative L2 error of velocity", wavefield.norms(wave)["velocity"] / wavefield.norms()["velocity"], limit)

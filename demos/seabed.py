@@ -27,7 +27,8 @@ simulation = af.Simulation(
 say(f"{simulation.summary['cells']} cells of degree {simulation.degree}, {simulation.steps} steps")
 
 figure = Figure(figsize=(11, 6.5), layout="constrained")
-above, below = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=[3, 2]))
+rows = figure.add_gridspec(2, height_ratios=[3, 2])
+above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
 
 
 def snapshot(wavefield: af.Wavefield) -> None:

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 from ufl.core.expr import Expr
 
-from acel_fenics.forms.faces import Face, Flux, riemann
+from acel_fenics.forms.faces import Face, Flux
 
 
 class Condition(IntEnum):
@@ -35,6 +35,6 @@ def corrections(condition: Condition, flux: Flux, face: Face) -> tuple[Expr, Exp
         case Condition.RIGID:  # mirror the velocity; a fluid slides along the wall
             return flux(replace(face, velocity_jump=2 * face.welded_part * dv, traction_jump=0 * dt))
         case Condition.ABSORBING | Condition.DRIVEN:  # only this flux lets every normal wave out
-            return riemann(face)
+            return face.riemann()
         case _:
             return flux(face)

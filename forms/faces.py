@@ -68,6 +68,19 @@ class Face:
         """``S = (P + N)/2``, so that ``dv.S.dv`` is the squared norm of ``sym(P dv n^T)``."""
         return (self.welded_part + self.normal_part) / 2
 
+    def riemann(self) -> tuple[Expr, Expr]:
+        """The exact solution of the Riemann problem, as ``(v* - v, t* - t)``.
+
+        ``v* - v = pinv(W- + W+)(W+ dv + dt)`` and ``t* - t = W- (v* - v)``.
+        """
+        inner, outer = self.inner, self.outer
+        if inner.is_fluid and outer.is_fluid:
+            admittance = self.normal_part / (inner.impedance + outer.impedance)
+        else:
+            admittance = ufl.inv(inner.impedance_matrix + outer.impedance_matrix)
+        velocity = admittance * (outer.impedance_matrix * self.velocity_jump + self.traction_jump)
+        return velocity, inner.impedance_matrix * velocity
+
     @property
     def _identity(self) -> Expr:
         return ufl.Identity(self.normal.ufl_shape[0])
@@ -78,14 +91,3 @@ class Flux(Protocol):
 
     def __call__(self, face: Face) -> tuple[Expr, Expr]:
         """Return ``(v* - v, t* - t)``, the face values less the inner cell's own, in UFL."""
-
-
-def riemann(face: Face) -> tuple[Expr, Expr]:
-    """The exact solution of the Riemann problem: ``v* - v = pinv(W- + W+)(W+ dv + dt)``."""
-    inner, outer = face.inner, face.outer
-    if inner.is_fluid and outer.is_fluid:
-        admittance = face.normal_part / (inner.impedance + outer.impedance)
-    else:
-        admittance = ufl.inv(inner.impedance_matrix + outer.impedance_matrix)
-    velocity = admittance * (outer.impedance_matrix * face.velocity_jump + face.traction_jump)
-    return velocity, inner.impedance_matrix * velocity

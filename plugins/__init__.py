@@ -3,8 +3,25 @@
 from acel_fenics.plugins.fluxes.central import Central
 from acel_fenics.plugins.fluxes.impedance import Impedance
 from acel_fenics.plugins.fluxes.penalty import Penalty
+from acel_fenics.plugins.fluxes.upwind import Upwind
 from acel_fenics.plugins.integrators.lserk4 import LSERK4
+from acel_fenics.plugins.materials.anisotropic import Anisotropic
 from acel_fenics.plugins.materials.fluid import Fluid
 from acel_fenics.plugins.materials.isotropic import Isotropic
+from acel_fenics.plugins.materials.orthorhombic import Orthorhombic
+from acel_fenics.plugins.materials.thomsen import Thomsen
+from acel_fenics.plugins.materials.transversely_isotropic import TransverselyIsotropic
 
-__all__ = ["LSERK4", "Central", "Fluid", "Impedance", "Isotropic", "Penalty"]
+__all__ = [
+    "LSERK4",
+    "Anisotropic",
+    "Central",
+    "Fluid",
+    "Impedance",
+    "Isotropic",
+    "Orthorhombic",
+    "Penalty",
+    "Thomsen",
+    "TransverselyIsotropic",
+    "Upwind",
+]

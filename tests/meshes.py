@@ -1,11 +1,13 @@
 """Small, awkward meshes and materials for the tests."""
 
+from dataclasses import dataclass
+
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 
-from acel_fenics import TaggedMesh
+from acel_fenics import Medium, TaggedMesh
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
@@ -16,6 +18,36 @@ from acel_fenics.space import Space
 WATER = Fluid(vp=1500, density=1000)
 ROCK = Isotropic(vp=3000, vs=1500, density=2500)
 MIXED = {0: WATER, 1: ROCK, 2: Fluid(vp=1200, density=800), 3: Isotropic(vp=5000, vs=2900, density=2700)}
+
+
+@dataclass(frozen=True)
+class RandomSolid:
+    """A triclinic solid (monoclinic in 2-D), which swings by `variation` over a few hundred metres."""
+
+    seed: int
+    variation: float = 0.0
+
+    def sample(self, points):
+        rng, dim = np.random.default_rng(self.seed), len(points.x)
+        roots = rng.standard_normal((2, 6, 8))
+        first, second = 2e9 * roots @ roots.swapaxes(1, 2)
+        swing = self.variation * np.sin(rng.normal(size=(2, dim)) @ points.x / 100) if self.variation else np.zeros(2)
+        stiffness = np.multiply.outer(1 + swing[0], first) + np.multiply.outer(1 - swing[0], second)
+        if dim == 2:
+            stiffness *= np.equal.outer(*[np.isin(range(6), (3, 4))] * 2)
+        return Medium.anisotropic(2500 * (1 + swing[1]), stiffness)
+
+
+def every_class(seed=0):
+    """Fluid, isotropic and anisotropic materials, constant and varying."""
+    return {
+        0: WATER,
+        1: ROCK,
+        2: RandomSolid(seed),
+        3: Fluid(vp=lambda x: 1500 + 600 * np.sin(x[0] / 70), density=lambda x: 1000 + x[1]),
+        4: Isotropic(vp=lambda x: 4000 + x[0], vs=lambda x: 1500 + 900 * np.cos(x[1] / 90), density=2000),
+        5: RandomSolid(seed + 1, variation=0.8),
+    }
 
 
 def distorted(dim, bricks=3, seed=0, regions=4, size=1000.0, comm=MPI.COMM_WORLD):
@@ -37,7 +69,7 @@ def distorted(dim, bricks=3, seed=0, regions=4, size=1000.0, comm=MPI.COMM_WORLD
 
 def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None):
     boundaries = Boundaries(boundaries or {}, mesh.mesh.topology.dim)
-    return Space(Cells(mesh), materials, boundaries, degree, flux or Impedance())
+    return Space(Cells(mesh, boundaries.periodic), materials, boundaries, degree, flux or Impedance())
 
 
 def random_state(operator, seed=0):

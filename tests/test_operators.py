@@ -3,16 +3,22 @@
 import numpy as np
 import pytest
 import ufl
-from meshes import MIXED, disagreement, distorted, make_space, random_state
+from meshes import MIXED, disagreement, distorted, every_class, make_space, random_state
 
 import acel_fenics as af
 from acel_fenics.element import Element
 from acel_fenics.kernel import bernstein
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
-from acel_fenics.plugins import Central, Impedance, Penalty
+from acel_fenics.plugins import Anisotropic, Central, Fluid, Impedance, Penalty, Upwind
+from acel_fenics.prescribed import Incoming
 
-EVERY_BOUNDARY = {"default": "absorbing", "top": "free", "xmin": "rigid"}
+
+def incoming(x, t):
+    return np.sin(x / 300 + t), 3e6 * np.cos(x[:, None] / 200 + x / 400 - t)
+
+
+EVERY_BOUNDARY = {"default": "absorbing", "top": "free", "xmin": "rigid", "xmax": incoming}
 UNOPTIMISED = {"cffi_extra_compile_args": ["-O0"]}  # these forms are assembled once
 
 
@@ -26,7 +32,7 @@ def rusanov(face):
 def lopsided(face):
     """Not invariant under rotation, and full of less usual algebra."""
     n, i, j = face.normal, ufl.Index(), ufl.Index()
-    mixing = ufl.as_tensor(n[i] * abs(n[j]) * ufl.exp(n[0]), (j, i)) + face.outer.impedance_matrix.T / 1e6
+    mixing = ufl.as_tensor(n[i] * n[j] * ufl.exp(abs(n[0])), (j, i)) + face.outer.impedance_matrix.T / 1e6
     weight = ufl.conditional(ufl.And(n[0] > 0.3, face.inner.density > 900), ufl.sqrt(n[0] + 2), ufl.tr(mixing) ** 2)
     dv = ufl.conditional(n[1] < 0.1, 1, -1) * face.velocity_jump
     return mixing * dv + face.traction_jump / 1e6, weight * ufl.dev(mixing) * face.traction_jump + 1e6 * dv
@@ -34,16 +40,26 @@ def lopsided(face):
 
 def compare(space):
     fast = FastOperator(space)
-    state = random_state(fast)
-    return disagreement(space, fast.rate(state, 0), ReferenceOperator(space, UNOPTIMISED).rate(state, 0))
+    state, reference = random_state(fast), ReferenceOperator(space, UNOPTIMISED)
+    fast.incoming = reference.incoming = space.incoming and Incoming(space, space.incoming)
+    return disagreement(space, fast.rate(state, 0.3), reference.rate(state, 0.3))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize(
-    "flux", [Central(), Penalty(), Impedance(), rusanov], ids=["central", "penalty", "impedance", "rusanov"]
+    "flux",
+    [Central(), Penalty(), Impedance(), Upwind(), rusanov],
+    ids=["central", "penalty", "impedance", "upwind", "rusanov"],
 )
 def test_operators_agree_for_every_flux_and_boundary(dim, flux):
-    assert compare(make_space(distorted(dim), boundaries=EVERY_BOUNDARY, flux=flux)) < 1e-11
+    assert compare(make_space(distorted(dim, regions=6), every_class(), EVERY_BOUNDARY, flux=flux)) < 1e-11
+
+
+@pytest.mark.parametrize(("dim", "bricks"), [(2, 3), (3, 4)])
+def test_operators_agree_on_a_periodic_mesh(dim, bricks):
+    space = make_space(distorted(dim, bricks), boundaries={"default": "periodic"})
+    assert (space.cells.neighbour >= 0).all()
+    assert compare(space) < 1e-11
 
 
 def test_operators_agree_for_a_flux_with_no_structure():
@@ -92,6 +108,15 @@ def test_fused_stage_is_the_rate_and_the_update(keep):
     assert disagreement(space, advanced, expected_state) < 1e-14
 
 
+def test_cells_pay_only_for_what_they_are():
+    isotropic = Anisotropic(stiffness=np.diag([2e9] * 3 + [1e9] * 3), density=2000, tilt=lambda x: x[0])
+    blocky = Fluid(vp=lambda x: np.where(x[0] < 500, 1500, 1500 + x[0]), density=1000)
+    mesh = distorted(3, bricks=4, regions=2)
+    batches = FastOperator(make_space(mesh, {0: isotropic, 1: blocky}, flux=Upwind())).batches
+    classes = {(b.variant.symmetry.name, b.variant.varies, b.variant.flux_form.name) for b in batches}
+    assert classes == {("ISOTROPIC", False, "SPLIT"), ("FLUID", False, "NORMAL"), ("FLUID", True, "NORMAL")}
+
+
 def test_kernel_refuses_arrays_that_it_would_overrun():
     operator = FastOperator(make_space(distorted(2)))
     with pytest.raises(ValueError, match="length and type"):
@@ -99,7 +124,7 @@ def test_kernel_refuses_arrays_that_it_would_overrun():
 
 
 def test_energy_is_the_energy_form():
-    space = make_space(distorted(2))
+    space = make_space(distorted(2, regions=6), every_class())
     reference = ReferenceOperator(space, UNOPTIMISED)
     state, conserved = random_state(reference), reference.zeros()
     for group in space.layout.groups:

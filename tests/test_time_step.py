@@ -38,9 +38,5 @@ def test_step_is_stable_and_near_the_limit_of_the_whole_spectrum(flux, materials
     dt = stability.stable_step(space, operator, integrator, stability.cell_steps(space))
     spectrum = np.linalg.eigvals([operator.rate(unit, 0) for unit in np.eye(space.layout.size)])
 
-    def growth(dt):
-        after = integrator.step(stability.Oscillators(spectrum), np.ones_like(spectrum).view(float), 0, dt)
-        return np.abs(after.view(complex)).max()
-
-    assert growth(dt) < 1 + 1e-6
-    assert growth(1.35 * dt) > 1.01
+    assert np.abs(stability.amplification(integrator, dt * spectrum)).max() < 1 + 1e-6
+    assert np.abs(stability.amplification(integrator, 1.35 * dt * spectrum)).max() > 1.01

@@ -1,6 +1,19 @@
 """Exact solutions, to check runs against."""
 
 from acel_fenics.exact.fullspace import fullspace_pressure, fullspace_velocity
+from acel_fenics.exact.harmonic import ExactWave, plane_wave
+from acel_fenics.exact.interface import rayleigh_wave, reflected_wave, scholte_wave, stoneley_wave
 from acel_fenics.exact.seabed import Seabed, seabed_traces
 
-__all__ = ["Seabed", "fullspace_pressure", "fullspace_velocity", "seabed_traces"]
+__all__ = [
+    "ExactWave",
+    "Seabed",
+    "fullspace_pressure",
+    "fullspace_velocity",
+    "plane_wave",
+    "rayleigh_wave",
+    "reflected_wave",
+    "scholte_wave",
+    "seabed_traces",
+    "stoneley_wave",
+]

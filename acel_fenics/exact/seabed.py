@@ -112,7 +112,7 @@ def seabed_traces(m: Seabed, receivers: Mapping[str, Point], t: Reals, refine: f
         raise InputError("vs must be positive (a tiny value gives the fluid-fluid limit)")
 
     decay = 14 + 4 * refine  # wrap-around and the wavenumber tail are about exp(-decay)
-    period = 3 * refine * (t.max() - min(0.0, m.t0 - 2 / m.f0))
+    period = 3 * refine * (float(t.max()) - min(0.0, m.t0 - 2 / m.f0))
     sigma = decay / period
     omega = 2 * np.pi * np.arange(0, (4 + refine) * m.f0, 1 / period)
     s: Complex = sigma + 1j * omega
@@ -122,7 +122,7 @@ def seabed_traces(m: Seabed, receivers: Mapping[str, Point], t: Reals, refine: f
     out: dict[str, Reals] = {}
     for name, at in receivers.items():
         r = float(np.hypot(at[0], at[1]))
-        width = 1 / (refine * max(max(m.c, m.vp) / sigma, r / 4, m.height))
+        width = 1 / (refine * max(m.c / sigma, m.vp / sigma, r / 4, m.height))
         k, w = _wavenumbers(np.hypot(omega[-1] / m.c, decay / m.height), width)
         w0, w1 = w * k * j0(k * r), w * k * j1(k * r)
         spectra = np.array([_response(m, si, at, k, w0, w1) for si in s])

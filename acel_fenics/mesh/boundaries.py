@@ -11,7 +11,8 @@ from acel_fenics.forms.conditions import Condition
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import numbers
 
-KINDS = {"free": Condition.FREE, "rigid": Condition.RIGID, "absorbing": Condition.ABSORBING}
+UNJOINED = -1  # a periodic face that is still on the boundary
+KINDS = {"free": Condition.FREE, "rigid": Condition.RIGID, "absorbing": Condition.ABSORBING, "periodic": UNJOINED}
 
 
 def sides(dim: int) -> dict[str, tuple[int, int]]:
@@ -21,15 +22,30 @@ def sides(dim: int) -> dict[str, tuple[int, int]]:
 
 
 class Boundaries:
-    """A checked table of boundaries. A surface of the mesh goes before a side, and a side before ``default``."""
+    """A checked table of boundaries. A surface of the mesh goes before a side, and a side before ``default``.
+
+    Attributes:
+        periodic: The axes along which the mesh repeats.
+        incoming: The wave that drives some boundaries, if any does.
+    """
 
     def __init__(self, table: Mapping[Any, Any], dim: int) -> None:
-        self.dim = dim
-        self.table = {"default": "absorbing", **table}
+        self.table, self._sides = {"default": "absorbing", **table}, sides(dim)
+        self.incoming: Any = next(filter(callable, self.table.values()), None)
         for key, kind in self.table.items():
             with within(f"boundaries.{key}"):
-                if not isinstance(kind, str) or kind not in KINDS:
+                if callable(kind):
+                    if kind is not self.incoming:
+                        raise InputError("one and the same wave must drive all driven boundaries")
+                elif not isinstance(kind, str) or kind not in KINDS:
                     raise unknown("kind of boundary", kind, KINDS)
+                elif kind == "periodic" and key not in ("default", *self._sides):
+                    raise InputError(f"only the sides of a box can be periodic: {', '.join(self._sides)}")
+        joined = {name: place for name, place in self._sides.items() if self.on_side(name) == "periodic"}
+        self.periodic = sorted({axis for axis, _ in joined.values()})
+        for name, (axis, _) in self._sides.items():
+            if axis in self.periodic and name not in joined:
+                raise InputError(f"boundaries.{name}: it must be periodic, as the side opposite is")
 
     def on_side(self, name: str) -> Any:
         """The kind of boundary on a side of the box."""
@@ -40,7 +56,7 @@ class Boundaries:
         cell, face = np.nonzero(cells.neighbour < 0)
         surfaces = cells.tagged.surfaces
         on_side = {name: mask for name, mask in _side_masks(cells, cell, face).items() if name not in surfaces}
-        chosen = np.full(len(cell), KINDS[self.table["default"]])
+        chosen = np.full(len(cell), self._condition("default"))
         for key in sorted(self.table.keys() - {"default"}, key=lambda key: (key not in on_side, str(key))):
             if key in on_side:
                 mask = on_side[key]
@@ -49,10 +65,15 @@ class Boundaries:
             else:
                 with within("boundaries"):
                     raise unknown("boundary", key, ["default", *on_side, *surfaces])
-            if not cells.anywhere(mask):
+            if self.table[key] != "periodic" and not cells.anywhere(mask):
                 raise InputError(f"boundaries.{key}: no boundary face of the mesh lies there")
-            chosen[mask] = KINDS[self.table[key]]
+            chosen[mask] = self._condition(key)
+        if cells.anywhere(chosen == UNJOINED):
+            raise InputError("boundaries: the mesh is not periodic: the faces on opposite sides do not match")
         return chosen
+
+    def _condition(self, key: Any) -> int:
+        return Condition.DRIVEN if callable(self.table[key]) else KINDS[self.table[key]]
 
 
 def _side_masks(cells: Cells, cell: Integers, face: Integers) -> dict[str, Mask]:

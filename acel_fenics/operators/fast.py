@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks
+from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel import build
 from acel_fenics.kernel.batch import Batch, Links, Update
 from acel_fenics.kernel.variant import FluxForm, Variant
@@ -49,6 +50,8 @@ class FastOperator(Operator):
     ) -> None:
         state = np.ascontiguousarray(state, dtype=self.dtype)
         update = Update.of(self.space.layout.size, state, self._halo.values, residual, advanced, dt, keep, weight)
+        if self.incoming is not None:
+            self._halo.driven[:] = self.incoming(t)
         MPI.Request.Waitall(self._halo.start(state))
         for batch in self.batches:
             batch.run(update)
@@ -84,4 +87,6 @@ class FastOperator(Operator):
         offsets = np.concatenate([space.layout.offsets, -1 - self._halo.ghost_offsets, [-1]])
         pairing = space.element.pairing_index(space.cells.facing[cells])
         beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
-        return Links(offsets[cells], offsets[neighbour], pairing, beyond_is_fluid)
+        driven = space.conditions[cells] == Condition.DRIVEN
+        beyond = np.where(driven, -1 - self._halo.driven_offsets[cells, None], offsets[neighbour])
+        return Links(offsets[cells], beyond, pairing, beyond_is_fluid)

@@ -7,6 +7,7 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.layout import ALIGNMENT, field_count
+from acel_fenics.prescribed import driven_cells
 from acel_fenics.space import Space
 
 
@@ -18,9 +19,13 @@ def spans(starts: Integers, lengths: Integers) -> Integers:
 class Halo:
     """A buffer that starts with one cell at rest, for boundaries, and goes on with the ghost cells.
 
+    Last come the outer states of the cells on driven boundaries.
+
     Attributes:
         values: The buffer.
         ghost_offsets: Where each ghost cell starts in it.
+        driven_offsets: Likewise for each owned cell's outer state; 0, the cell at rest, if it is not driven.
+        driven: A view of those states.
     """
 
     def __init__(self, space: Space, dtype: DTypeLike) -> None:
@@ -33,7 +38,12 @@ class Halo:
         starts = nodes * field_count(dim, False) + np.cumsum([0, *ghost_sizes[order]])
         self.ghost_offsets = np.empty(len(order), dtype=np.int64)
         self.ghost_offsets[order] = starts[:-1]
-        self.values = np.zeros(starts[-1] + ALIGNMENT, dtype=dtype)
+        driven = np.concatenate([np.empty(0, int), *(cells for cells, _ in driven_cells(space))])
+        driven_starts = starts[-1] + np.cumsum([0, *sizes[driven]])
+        self.driven_offsets = np.zeros(space.cells.count, dtype=np.int64)
+        self.driven_offsets[driven] = driven_starts[:-1]
+        self.values = np.zeros(driven_starts[-1] + ALIGNMENT, dtype=dtype)
+        self.driven = self.values[driven_starts[0] : driven_starts[-1]]
 
         first = np.searchsorted(cell_map.owners[order], np.arange(self._comm.size + 1))
         asked = self._comm.alltoall(np.split(cell_map.ghosts[order], first[1:-1]))

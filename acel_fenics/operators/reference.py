@@ -13,6 +13,7 @@ from acel_fenics.kernel.cache import compile_form
 from acel_fenics.layout import field_count
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.tagging import cellwise, form_setting
+from acel_fenics.prescribed import driven_cells
 from acel_fenics.space import Space
 
 
@@ -29,13 +30,16 @@ class ReferenceOperator(Operator):
         functions = fem.functionspace(space.cells.mesh, space.element.lagrange((field_count(space.dim, False),)))
         self._state, self._conserved = fem.Function(functions), fem.Function(functions)
         self._test = ufl.TestFunction(functions)
-        rates = waves.rates(self._state, self._test, None, space.flux, form_setting(space))
+        self._outer = fem.Function(functions)
+        rates = waves.rates(self._state, self._test, self._outer, space.flux, form_setting(space))
         self.form = compile_form(rates, jit_options)
         nodal_mass = space.element.from_lagrange.T @ space.element.mass @ space.element.from_lagrange
         self._inverse_mass = np.linalg.inv(nodal_mass)
 
     def rate(self, state: Reals, t: float) -> Reals:
         self._to_function(state, self._state)
+        if self.incoming is not None:
+            self._set_outer(self.incoming(t))
         self._project(self.form, self._conserved)
         self._project(self._response, self._state)
         rate = self._from_function(self._state)
@@ -78,6 +82,14 @@ class ReferenceOperator(Operator):
             dofs = function.function_space.dofmap.list[group.cells]
             _nodal(function)[dofs, : group.fields] = self.space.element.to_lagrange @ group.waves(state)
         function.x.scatter_forward()
+
+    def _set_outer(self, values: Reals) -> None:
+        element = self.space.element
+        for cells, is_fluid in driven_cells(self.space):
+            fields = field_count(self.space.dim, is_fluid)
+            own, values = np.split(values, [len(cells) * element.size * fields])
+            dofs = self._outer.function_space.dofmap.list[cells]
+            _nodal(self._outer)[dofs, :fields] = element.to_lagrange @ own.reshape(-1, element.size, fields)
 
     def _from_function(self, function: fem.Function) -> Reals:
         state = self.zeros()

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 from acel_fenics import Medium, Points, Property
 
@@ -14,6 +15,8 @@ class Fluid:
 
     vp: Property
     density: Property
+
+    example: ClassVar = {"vp": 1500.0, "density": 1000.0}
 
     def sample(self, points: Points) -> Medium:
         density = points.positive("density", self.density)

@@ -1,4 +1,5 @@
 from dataclasses import dataclass
+from typing import ClassVar
 
 from acel_fenics import Medium, Points, Property
 
@@ -16,6 +17,8 @@ class Isotropic:
     vp: Property
     vs: Property
     density: Property
+
+    example: ClassVar = {"vp": 3000.0, "vs": 1500.0, "density": 2500.0}
 
     def sample(self, points: Points) -> Medium:
         density, vp = points.positive("density", self.density), points.positive("vp", self.vp)

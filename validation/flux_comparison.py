@@ -1,0 +1,54 @@
+"""The paper's appendix B: penalty against upwind on the four waves, and three fluxes on a Scholte wave for 25 s.
+
+Prints Markdown tables and draws ``flux_comparison.png``.
+"""
+
+import argparse
+from pathlib import Path
+
+from convergence import WAVES, study
+from matplotlib.figure import Figure
+
+import acel_fenics as af
+from acel_fenics import verification
+from acel_fenics.logs import say
+
+FLUXES = {"central": ":", "penalty": "-", "upwind": "--"}
+
+
+def history(flux: str, degree: int) -> dict[float, float]:
+    """The error of a Scholte wave about twice a second, with eight cells in a wavelength."""
+    problem, errors = verification.PROBLEMS["scholte"](3), {}
+    simulation = problem.simulation(8, af.Time(25), af.Solver(degree=degree, flux=flux))
+
+    def measure(wavefield: af.Wavefield) -> None:
+        if (simulation.steps - wavefield.step) % (simulation.steps // 50) == 0:
+            errors[wavefield.time] = problem.errors(wavefield)["velocity"]
+
+    simulation.run([measure])
+    return errors
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--out", type=Path, default=Path("out"))
+args = parser.parse_args()
+
+figure = Figure(figsize=(8, 5), layout="constrained")
+axes = figure.add_subplot(xlabel="time (s)", ylabel="relative L2 error of velocity", title="Scholte wave, h = 250 m")
+say("| N | Flux | Largest error up to 5 s | Largest error after 20 s |\n|---|---|---|---|")
+for colour, degree in enumerate((2, 4, 6)):
+    for flux, style in FLUXES.items():
+        errors = history(flux, degree)
+        axes.semilogy(list(errors), list(errors.values()), style, color=f"C{colour}", label=f"{flux}, N = {degree}")
+        early, late = (max(error for t, error in errors.items() if low <= t <= low + 5.01) for low in (0, 20))
+        say(f"| {degree} | {flux} | {early:.1e} | {late:.1e} |")
+figure.legend(loc="outside right center", fontsize="small")
+args.out.mkdir(parents=True, exist_ok=True)
+figure.savefig(args.out / "flux_comparison.png", dpi=90)
+
+say("\n| Wave | N | Penalty: error, rate | Upwind: error, rate |\n|---|---|---|---|")
+for wave in WAVES:
+    for degree in (3, 6):
+        studies = [study(wave, degree, flux, (4, 6)) for flux in ("penalty", "upwind")]
+        results = [f"{rows[-1].errors['velocity']:.1e}, {verification.rate(rows):.2f}" for rows in studies]
+        say(f"| {wave} | {degree} | {' | '.join(results)} |")
