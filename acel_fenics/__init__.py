@@ -16,7 +16,7 @@ from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.prescribed import InitialState, Wave
 from acel_fenics.receivers import Receiver
 from acel_fenics.registry import register
-from acel_fenics.settings import Solver, Time
+from acel_fenics.settings import PML, Solver, Sponge, Time
 from acel_fenics.simulation import Result, Simulation
 from acel_fenics.sources import Force, Forcing, Injection, Moment
 from acel_fenics.stepping import Integrator, System
@@ -25,6 +25,7 @@ from acel_fenics.wavefield import Wavefield
 from acel_fenics.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
 
 __all__ = [
+    "PML",
     "Face",
     "Flux",
     "Force",
@@ -49,6 +50,7 @@ __all__ = [
     "Simulation",
     "SmoothStep",
     "Solver",
+    "Sponge",
     "System",
     "TaggedMesh",
     "Time",

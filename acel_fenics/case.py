@@ -15,14 +15,27 @@ from acel_fenics.mesh.files import read_mesh
 from acel_fenics.mesh.tagged import TaggedMesh, numbers
 from acel_fenics.options import build
 from acel_fenics.receivers import Receiver
-from acel_fenics.settings import Solver, Time
+from acel_fenics.settings import PML, Solver, Sponge, Time
 from acel_fenics.simulation import Simulation
 from acel_fenics.sources import SOURCES, PointSource
 from acel_fenics.text import read_text
 from acel_fenics.wavelets import WAVELETS
 
 FORMAT_VERSION = 1
-TABLES = ("domain", "layers", "mesh", "regions", "materials", "boundaries", "time", "sources", "receivers", "solver")
+TABLES = (
+    "domain",
+    "layers",
+    "mesh",
+    "regions",
+    "materials",
+    "boundaries",
+    "time",
+    "sources",
+    "receivers",
+    "solver",
+    "pml",
+    "sponge",
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,7 @@ def load_case(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
     sources, receivers = list(_items(case, "sources", _source)), list(_items(case, "receivers", _receiver))
     if not sources:
         raise InputError("sources: the case needs at least one [[sources]] table")
+    pml, sponge = _object(PML, case, "pml", required=False), _object(Sponge, case, "sponge", required=False)
     boundaries = _table(case, "boundaries", required=False)
 
     mesh = _object(_MeshOptions, case, "mesh", required=False)
@@ -72,6 +86,8 @@ def load_case(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
         sources=sources,
         receivers=receivers,
         solver=solver,
+        pml=pml,
+        sponge=sponge,
         comm=comm,
     )
 

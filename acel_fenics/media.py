@@ -37,13 +37,18 @@ def points_in(cells: Cells, chosen: Integers, barycentric: Reals) -> Points:
 class Media:
     """Each cell's mean material, and its values at the quadrature points if it varies inside the cell.
 
+    A material is sampled at the nearest point of `within_box`, if that is given.
+
     Attributes:
         symmetry: The `Symmetry` of each owned and ghost cell.
         is_fluid: Whether that is a fluid.
         varies: Whether the material varies inside each owned cell.
     """
 
-    def __init__(self, cells: Cells, element: Element, materials: Mapping[str | int, Material]) -> None:
+    def __init__(
+        self, cells: Cells, element: Element, materials: Mapping[str | int, Material], within_box: Reals | None = None
+    ) -> None:
+        self._within_box = within_box
         self._cells, self._element, self.dim = cells, element, cells.dim
         self.symmetry = np.full(cells.count, -1, dtype=np.int8)
         self.varies = np.zeros(cells.count, dtype=bool)
@@ -116,7 +121,10 @@ class Media:
         if (self.symmetry[cells] >= 0).any():
             raise InputError("its region already has another material")
         for part in chunks(len(cells), 512):
-            constants = sample_material(material, points_in(self._cells, cells[part], self._element.points))
+            points = points_in(self._cells, cells[part], self._element.points)
+            if self._within_box is not None:
+                points = Points(points.x.clip(*self._within_box[:, :, None]))
+            constants = sample_material(material, points)
             if constants.values.ndim == 1:
                 self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
                 return

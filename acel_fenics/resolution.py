@@ -8,7 +8,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.distance import cdist
 
-from acel_fenics import accuracy
+from acel_fenics import accuracy, slabs
+from acel_fenics.absorber import Slab
 from acel_fenics.accuracy import Spectrum
 from acel_fenics.arrays import Reals
 from acel_fenics.element import Element
@@ -20,6 +21,7 @@ from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Grid, LayeredBox
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.receivers import Receiver
+from acel_fenics.slabs import LayerOptions
 from acel_fenics.sources import Source, point_sources
 from acel_fenics.strata import Strata
 
@@ -67,7 +69,9 @@ class Survey:
 
     def error(self, degree: int, crossing: float) -> float:
         """The expected error, with cells that the slowest wave crosses in this time."""
-        return accuracy.trace_error(self.spectrum, degree, crossing, self.duration) if self.spectrum else 0.0
+        return (
+            accuracy.trace_error(self.spectrum, degree, crossing, self.duration) if self.spectrum and crossing else 0.0
+        )
 
 
 def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> int:
@@ -81,42 +85,57 @@ def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> 
     return degree
 
 
-def degree_for_mesh(cells: Cells, materials: Mapping[str | int, Material], survey: Survey, degree: int | None) -> int:
-    """The degree for a user's mesh, judged by its larger cells among the sources and receivers."""
-    if survey.spectrum is None:
-        return degree or DEFAULT_DEGREE
-    stations = survey.stations
-    overlaps = (cells.corners.max(axis=1) >= stations.min(axis=0)) & (cells.corners.min(axis=1) <= stations.max(axis=0))
-    near = np.flatnonzero(overlaps.all(axis=1))
-    edges = np.linalg.norm(cells.corners[near, :, None] - cells.corners[near, None], axis=-1).max(axis=(1, 2))
-    slowest = 0.9 * Media(cells, Element(cells.dim, 1), materials).slowest_speeds(near)
-    crossings = np.concatenate(cells.comm.allgather(edges / math.sqrt(2) / slowest))
-    return degree_for_crossing(survey, float(np.quantile(crossings, 0.9)) if len(crossings) else 1e-30, degree)
+def plan_mesh(
+    cells: Cells,
+    materials: Mapping[str | int, Material],
+    boundaries: Boundaries,
+    layers: LayerOptions,
+    survey: Survey,
+    degree: int | None,
+) -> tuple[list[Slab], int]:
+    """The absorbing layers of a user's mesh, and its degree: judged by the larger cells among the stations."""
+    media, crossing = Media(cells, Element(cells.dim, 1), materials), 0.0
+    if survey.spectrum is not None:
+        low, high = survey.stations.min(axis=0), survey.stations.max(axis=0)
+        near = np.flatnonzero(((cells.corners.max(axis=1) >= low) & (cells.corners.min(axis=1) <= high)).all(axis=1))
+        edges = np.linalg.norm(cells.corners[near, :, None] - cells.corners[near, None], axis=-1).max(axis=(1, 2))
+        # A brick's longest edge is its diagonal, and interface waves are about a tenth slower than shear waves.
+        crossings = np.concatenate(cells.comm.allgather(edges / math.sqrt(2) / (0.9 * media.slowest_speeds(near))))
+        crossing = float(np.quantile(crossings, 0.9)) if len(crossings) else 0.0
+    fastest = max(cells.comm.allgather(media.fastest_speeds().max(initial=0)))
+    return slabs.inside(cells, boundaries, layers, fastest), degree_for_crossing(survey, crossing, degree)
 
 
 def plan_box(
-    box: LayeredBox, materials: Mapping[str | int, Material], boundaries: Boundaries, survey: Survey, degree: int | None
-) -> tuple[Grid, int]:
-    """The grid and the degree for a box: the given ones, or the cheapest that are accurate enough."""
+    box: LayeredBox,
+    materials: Mapping[str | int, Material],
+    boundaries: Boundaries,
+    layers: LayerOptions,
+    survey: Survey,
+    degree: int | None,
+) -> tuple[Grid, list[Slab], int]:
+    """The grid, absorbing layers and degree for a box: as given, or the cheapest that are accurate enough."""
     strata = Strata(box, materials)
     if survey.spectrum is None and box.size is None:
         raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
     slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
-    if box.size is not None:
-        size = box.size
+    if (size := box.size) is not None:
         grid = _grid(strata, boundaries, lambda axis, x, layer: np.full_like(x, size))
-        return grid, degree_for_crossing(survey, size / slowest, degree)
+        degree = degree_for_crossing(survey, size / slowest, degree)
+        return *slabs.surround(grid, strata, boundaries, layers, degree, size), degree
 
     plans = []
     for candidate in DEGREES if degree is None else [degree]:
         sizing = _Sizing(strata, survey, candidate, slowest)
-        grid = _grid(strata, boundaries, sizing)
-        plans.append((_cost(strata, grid, candidate), candidate, grid, sizing))
-    _, degree, grid, sizing = min(plans, key=lambda plan: plan[0])
+        grid, around = slabs.surround(
+            _grid(strata, boundaries, sizing), strata, boundaries, layers, candidate, sizing.far
+        )
+        plans.append((_cost(strata, grid, candidate), grid, around, candidate, sizing))
+    _, grid, around, degree, sizing = min(plans, key=lambda plan: plan[0])
     if sizing.unresolved:
         message = "%d receiver(s) within %.3g m of a source will be less accurate than the rest"
         log.warning(message, sizing.unresolved, sizing.nearest)
-    return grid, degree
+    return grid, around, degree
 
 
 class _Sizing:
@@ -126,6 +145,7 @@ class _Sizing:
     and receivers, and shrinks round a source that has a receiver in its near field.
 
     Attributes:
+        far: The spacing away from the stations.
         nearest: The least offset that the cells resolve.
         unresolved: The number of receivers that are nearer to a source.
     """
@@ -136,6 +156,7 @@ class _Sizing:
         self._crossing = accuracy.longest_crossing(survey.spectrum, degree, survey.duration)
         self._coarsening = accuracy.longest_crossing(survey.spectrum, degree, survey.duration, False) / self._crossing
         self._base = self._crossing * slowest
+        self.far = self._base * self._coarsening
         self._horizontal = strata.spacing_for_relief(self._base, MOST_REFINEMENT)
 
         self._cells_per_offset = 1.2 + 6 / degree

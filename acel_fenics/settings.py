@@ -1,11 +1,11 @@
-"""The ``[time]`` and ``[solver]`` tables of a case."""
+"""The ``[time]``, ``[solver]``, ``[sponge]`` and ``[pml]`` tables of a case."""
 
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal
 
 from acel_fenics.element import MAX_DEGREE
-from acel_fenics.errors import InputError, require_positive, unknown
+from acel_fenics.errors import InputError, require_finite, require_positive, unknown
 
 
 @dataclass(frozen=True)
@@ -55,3 +55,43 @@ class Solver:
             raise unknown("operator", self.operator, ("fast", "reference"))
         if self.operator == "reference" and self.precision == "single":
             raise InputError("precision must be 'double' with the operator 'reference'")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sponge:
+    """Options of the ``sponge`` boundaries: layers in which all fields simply decay, so that nothing can grow.
+
+    Attributes:
+        thickness: In metres. A box gets a default, outside it. On a mesh it is needed, and lies inside.
+        damping: The rate of decay at the far side, in 1/s. By default it follows from the fastest speed.
+    """
+
+    thickness: float | None = None
+    damping: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(thickness=self.thickness, damping=self.damping)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PML:
+    """Options of the ``pml`` boundaries: frequency-shifted convolutional perfectly matched layers.
+
+    Attributes:
+        thickness: In metres. A box gets a default, outside it. On a mesh it is needed, and lies inside.
+        damping: ``d`` at the far side, in 1/s. By default it follows from the fastest speed.
+        frequency_shift: ``alpha``, in 1/s. By default it follows from the wavelets.
+        multiaxial: The share of the damping that also acts along the layer, from 0 to 1. By default only
+            materials that need it get some.
+    """
+
+    thickness: float | None = None
+    damping: float | None = None
+    frequency_shift: float | None = None
+    multiaxial: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(thickness=self.thickness, damping=self.damping, frequency_shift=self.frequency_shift)
+        require_finite(multiaxial=self.multiaxial)
+        if self.multiaxial is not None and not 0 <= self.multiaxial <= 1:
+            raise InputError(f"multiaxial must be from 0 to 1, not {self.multiaxial}")

@@ -12,15 +12,14 @@ from mpi4py import MPI
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acel_fenics import registry, resolution, stability
+from acel_fenics import registry, stability
 from acel_fenics.arrays import Reals
+from acel_fenics.discretisation import discretise
 from acel_fenics.driver import integrate
-from acel_fenics.errors import InputError, RunError, on_all_ranks, within
+from acel_fenics.errors import RunError, on_all_ranks, within
 from acel_fenics.excitation import Excitation
 from acel_fenics.logs import logger
-from acel_fenics.mesh.boundaries import Boundaries
-from acel_fenics.mesh.box import LayeredBox, mesh_box
-from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
@@ -28,9 +27,8 @@ from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.prescribed import Incoming, InitialState, Wave, fill_state
 from acel_fenics.receivers import Receiver
 from acel_fenics.recorder import Recorder
-from acel_fenics.settings import Solver, Time
+from acel_fenics.settings import PML, Solver, Sponge, Time
 from acel_fenics.sources import Source
-from acel_fenics.space import Space
 from acel_fenics.traces import Traces
 from acel_fenics.watch import EnergyWatch
 from acel_fenics.wavefield import Wavefield
@@ -68,6 +66,8 @@ class Simulation:
         receivers: The receivers.
         initial: The field at t = 0. By default the medium is at rest.
         solver: The numerical method.
+        pml: Options of the boundaries of that kind.
+        sponge: Likewise.
         comm: The ranks that share a box. A mesh brings its own.
 
     Attributes:
@@ -92,6 +92,8 @@ class Simulation:
         receivers: Sequence[Receiver] = (),
         initial: InitialState | Wave | None = None,
         solver: Solver | None = None,
+        pml: PML | None = None,
+        sponge: Sponge | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         started = perf_counter()
@@ -99,7 +101,9 @@ class Simulation:
         with within("solver.integrator"):
             self._integrator = registry.create("integrator", self._solver.integrator)
         with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
-            self._space = self._discretise(domain, materials, boundaries or {}, sources, receivers, comm)
+            self._space = discretise(
+                domain, materials, boundaries or {}, sources, receivers, time, self._solver, pml, sponge, comm
+            )
             self._excitation = Excitation(self._space, sources)
             self._recorder = Recorder(self._space, receivers)
             self._operator = self._make_operator()
@@ -152,35 +156,6 @@ class Simulation:
             raise
         return Result(self._traces(), wavefield, self.summary | {"solve_seconds": perf_counter() - started})
 
-    def _discretise(
-        self,
-        domain: LayeredBox | TaggedMesh,
-        materials: Mapping[Any, Any],
-        boundary_table: Mapping[Any, Any],
-        sources: Sequence[Source],
-        receivers: Sequence[Receiver],
-        comm: MPI.Comm,
-    ) -> Space:
-        if not isinstance(domain, LayeredBox | TaggedMesh):
-            raise InputError(f"the domain must be a LayeredBox or a TaggedMesh, not a {type(domain).__name__}")
-        dim = len(domain.min) if isinstance(domain, LayeredBox) else domain.mesh.topology.dim
-        with within("solver.flux"):
-            flux = registry.create("flux", self._solver.flux)
-        materials = dict(materials)
-        for name, material in materials.items():
-            with within(f"materials.{name}"):
-                materials[name] = registry.create("material", material)
-        boundaries = Boundaries(boundary_table, dim)
-        survey = resolution.Survey.of(sources, receivers, self._time.end, dim)
-        if isinstance(domain, LayeredBox):
-            grid, degree = resolution.plan_box(domain, materials, boundaries, survey, self._solver.degree)
-            cells = Cells(mesh_box(domain, grid, comm), boundaries.periodic)
-            materials = {name: materials[name] for name in cells.tagged.regions}
-        else:
-            cells = Cells(domain, boundaries.periodic)
-            degree = resolution.degree_for_mesh(cells, materials, survey, self._solver.degree)
-        return Space(cells, materials, boundaries, degree, flux)
-
     def _make_operator(self) -> Operator:
         if self._solver.operator == "reference":
             return ReferenceOperator(self._space)
@@ -197,9 +172,16 @@ class Simulation:
         return stability.stable_step(self._space, self._operator, self._integrator, stability.cell_steps(self._space))
 
     def _advice(self) -> str:
+        causes = []
         if self._time.dt is not None:
-            return "time.dt is probably too long: leave it out, and a stable one is chosen."
-        return "Check the flux with 'acel plugins check', or set a shorter time.dt."
+            causes.append("time.dt may be too long: leave it out, and a stable one is chosen.")
+        if any(isinstance(slab.options, PML) for slab in self._space.absorber.slabs):
+            causes.append(
+                "The PML may be amplifying waves whose phase and energy run opposite ways, as in plates and strongly "
+                f"anisotropic solids: set pml.multiaxial above {self._space.absorber.multiaxial:.2f}, "
+                "or use the boundary 'sponge', which cannot grow."
+            )
+        return " ".join(causes) or "Check the flux with 'acel plugins check', or set a shorter time.dt."
 
     def _traces(self) -> Traces:
         interval = self._time.sample_interval or self.dt

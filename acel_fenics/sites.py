@@ -57,6 +57,12 @@ def find_sites(space: Space, points: Mapping[str, Sequence[float]]) -> list[Site
         if not count.any():
             low, high = map(format_point, space.cells.bounds)
             raise InputError(f"{key}: position {format_point(position)} is outside the mesh, {low} to {high}")
+        beyond = np.maximum(space.interior[0] - position, position - space.interior[1])
+        if space.absorber.slabs and (beyond > 1e-6 * np.ptp(space.interior, axis=0)).any():
+            low, high = map(format_point, space.interior)
+            raise InputError(
+                f"{key}: position {format_point(position)} is outside {low} to {high}, in an absorbing layer"
+            )
     basis = space.element.tabulate(barycentric)
     return [Site(space, count, cells[index == k], basis[index == k]) for k, count in enumerate(counts)]
 

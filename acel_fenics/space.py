@@ -1,10 +1,11 @@
 """A problem discretised in space: all that an operator is built from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from dolfinx import fem
 
+from acel_fenics.absorber import Absorber, Slab, interior
 from acel_fenics.arrays import Reals
 from acel_fenics.element import Element
 from acel_fenics.forms.conditions import Condition
@@ -22,19 +23,29 @@ class Space:
     Attributes:
         conditions: What lies beyond each face of each owned cell, shape (cells, dim + 1).
         incoming: The wave that drives some boundaries, if any does.
+        interior: The corners of the part that no absorbing layer takes, shape (2, dim).
     """
 
     def __init__(
-        self, cells: Cells, materials: Mapping[str | int, Material], boundaries: Boundaries, degree: int, flux: Flux
+        self,
+        cells: Cells,
+        materials: Mapping[str | int, Material],
+        boundaries: Boundaries,
+        degree: int,
+        flux: Flux,
+        slabs: Sequence[Slab] = (),
     ) -> None:
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
         self.incoming = boundaries.incoming
         self.element = Element(self.dim, degree)
-        self.media = Media(cells, self.element, materials)
+        self.interior = interior(cells.bounds, slabs)
+        is_added = any(slab.steps for slab in slabs)  # the materials at the box's sides are carried into such layers
+        self.media = Media(cells, self.element, materials, self.interior if is_added else None)
+        self.absorber = Absorber(cells, self.element, self.media, slabs)
         beyond_is_fluid = self.media.is_fluid[cells.neighbour]
         self.conditions = np.where(beyond_is_fluid, Condition.FLUID, Condition.SOLID).astype(np.int8)
         self.conditions[cells.neighbour < 0] = boundaries.conditions(cells)
-        self.layout = Layout(cells, self.element, self.media)
+        self.layout = Layout(cells, self.element, self.media, self.absorber)
         self._functions: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
     def response(self, group: Group, conserved: Reals) -> Reals:

@@ -75,9 +75,8 @@ class StabilityRegion:
 def cell_steps(space: Space) -> Reals:
     """Each owned cell's own time scale: its stable step is about this times the integrator's reach."""
     degree = space.element.degree
-    return (
-        (space.dim + 0.3) * space.cells.inradius / space.media.fastest_speeds() / ((degree + 1) * (degree + space.dim))
-    )
+    crossing = space.media.fastest_speeds() / space.cells.inradius
+    return 1 / (crossing * (degree + 1) * (degree + space.dim) / (space.dim + 0.3) + space.absorber.greatest_rates())
 
 
 def stable_step(space: Space, system: System, integrator: Integrator, scales: Reals) -> float:

@@ -59,3 +59,16 @@ def impedances(density: Reals, stiffness: Reals, directions: Reals) -> tuple[Rea
     moduli, axes = np.linalg.eigh(christoffel(stiffness, directions))
     roots = np.sqrt(density[:, None] * moduli)
     return roots[:, -1], (axes * roots[:, None, :]) @ axes.swapaxes(1, 2)
+
+
+def least_forwardness(stiffness: Reals, axis: int) -> Reals:
+    """The least product of slowness and group velocity along an axis, over all waves of each stiffness (n, ., .).
+
+    A PML across that axis is unstable if it is negative (Bécache, Fauqueux and Joly, 2003).
+    """
+    dim = dimension(stiffness)
+    directions = sample_directions(dim, 720 if dim == 2 else 1500)
+    moduli, polarisations = np.linalg.eigh(christoffel(stiffness[:, None], directions))
+    along = traction_operator(directions * np.eye(dim)[axis])
+    part = along @ stiffness[:, None] @ traction_operator(directions).swapaxes(-1, -2)
+    return (((part @ polarisations) * polarisations).sum(axis=-2) / moduli).min(axis=(1, 2))

@@ -61,6 +61,7 @@ class FaceTerm:
     normal: Expr
     velocity: Expr  # v* - v
     traction: Expr  # t* - t
+    stress_jump: Expr | None = None  # between two solids
 
 
 def face_terms(state: Expr, incoming: Expr | None, flux: Flux, setting: Setting) -> Iterator[FaceTerm]:
@@ -71,7 +72,8 @@ def face_terms(state: Expr, incoming: Expr | None, flux: Flux, setting: Setting)
             inner, outer = setting.fields(state, medium, here), setting.fields(state, beyond, there)
             sides = setting.side(medium == FLUID, here), setting.side(beyond == FLUID, there)
             face = Face(n, outer.velocity - inner.velocity, (outer.stress - inner.stress) * n, *sides)
-            yield FaceTerm(measure, medium, here, n, *corrections(beyond, flux, face))
+            stress_jump = outer.stress - inner.stress if (plus, minus) == SOLID_SOLID else None
+            yield FaceTerm(measure, medium, here, n, *corrections(beyond, flux, face), stress_jump)
 
     for (medium, condition), measure in setting.boundary.items():
         n, side = setting.normal, setting.side(medium == FLUID, None)

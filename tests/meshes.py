@@ -67,9 +67,9 @@ def distorted(dim, bricks=3, seed=0, regions=4, size=1000.0, comm=MPI.COMM_WORLD
     return TaggedMesh(mesh, dolfinx.mesh.meshtags(mesh, dim, np.arange(len(values), dtype=np.int32), values))
 
 
-def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None):
+def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None, slabs=()):
     boundaries = Boundaries(boundaries or {}, mesh.mesh.topology.dim)
-    return Space(Cells(mesh, boundaries.periodic), materials, boundaries, degree, flux or Impedance())
+    return Space(Cells(mesh, boundaries.periodic), materials, boundaries, degree, flux or Impedance(), slabs)
 
 
 def random_state(operator, seed=0):
@@ -79,12 +79,16 @@ def random_state(operator, seed=0):
         waves = group.waves(state)
         waves[:] = rng.standard_normal(waves.shape)
         waves[..., dim:] *= 3e6
+        memory = group.memory(state)
+        memory[:] = rng.standard_normal(memory.shape) / 100
+        memory[..., : group.per_axis // 2] *= 3e6
     return state
 
 
 def disagreement(space, actual, expected):
     """The largest difference in any field of any class of cell, over that field's largest value."""
+    views = [view for group in space.layout.groups for view in (group.waves, group.memory)]
     return max(
-        (np.abs(group.waves(actual - expected)).max(axis=(0, 1)) / np.abs(group.waves(expected)).max(axis=(0, 1))).max()
-        for group in space.layout.groups
+        (np.abs(view(actual - expected)).max(axis=(0, 1)) / np.abs(view(expected)).max(axis=(0, 1))).max(initial=0)
+        for view in views
     )

@@ -34,12 +34,13 @@ def test_point_force_in_a_full_space():
 def test_double_couple_in_a_full_space():
     table = read_csv(PUBLIC / "fullspace_moment" / "traces.csv")
     kilometres = [(3, 1, 4), (1, 3, 4), (6, 1, 4), (1, 6, 4), (6, 1, 2), (1, 6, 2)]
+    receivers = [af.Receiver(f"Z{k + 1}", 1e3 * np.array(x), record=["displacement"]) for k, x in enumerate(kilometres)]
     traces = af.Simulation(
         af.LayeredBox((-4000,) * 3, (9000, 9000, 7000), [af.Layer("solid")]),
         {"solid": Isotropic(vp=2800, vs=1500, density=2300)},
         boundaries={"default": "pml"},
         sources=[af.Moment((0, 0, 0), af.SmoothStep(2 / 1.628 / np.sqrt(2), delay=4), tensor={"xz": 1e16})],
-        receivers=[af.Receiver(f"Z{k + 1}", 1000 * np.array(x), record=["displacement"]) for k, x in enumerate(kilometres)],
+        receivers=receivers,
         time=af.Time(14, 0.01),
         solver=af.Solver(precision="single"),
     ).run().traces  # fmt: skip

@@ -4,8 +4,10 @@ Prints a Markdown table and draws ``convergence.png``. The status is 1 if any ra
 """
 
 import argparse
+import math
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -21,13 +23,15 @@ class Taylor8:
 
     order = 8
 
+    roots = np.roots([1 / math.factorial(k) for k in range(8, -1, -1)])
+
     def step(self, system: af.System, state: NDArray, t: float, dt: float) -> NDArray:
-        value = state
-        for term in range(self.order, 0, -1):
-            value = system.rate(value, t)
-            value *= dt / term
-            value += state
-        return value
+        # Two stages apply the factor (1 - z/root)(1 - z/conj(root)) of the polynomial.
+        for root in self.roots[self.roots.imag > 0]:
+            weight = 1 / abs(root)
+            for keep in (0, -2 * root.real * weight - 2):
+                state = system.advance(state, system.scratch(), t, dt, keep, weight)
+        return state
 
 
 def study(wave: str, degree: int, flux: str, meshes: tuple[int, ...]) -> list[verification.Row]:

@@ -46,9 +46,8 @@ figure.legend(loc="outside right center", fontsize="small")
 args.out.mkdir(parents=True, exist_ok=True)
 figure.savefig(args.out / "flux_comparison.png", dpi=90)
 
-say("\n| Wave | N | Penalty: error, rate | Upwind: error, rate |\n|---|---|---|---|")
+say("\n| Wave, at degree 3 | Penalty: error, rate | Upwind: error, rate |\n|---|---|---|")
 for wave in WAVES:
-    for degree in (3, 6):
-        studies = [study(wave, degree, flux, (4, 6)) for flux in ("penalty", "upwind")]
-        results = [f"{rows[-1].errors['velocity']:.1e}, {verification.rate(rows):.2f}" for rows in studies]
-        say(f"| {wave} | {degree} | {' | '.join(results)} |")
+    studies = [study(wave, 3, flux, (4, 6)) for flux in ("penalty", "upwind")]
+    results = [f"{rows[-1].errors['velocity']:.1e}, {verification.rate(rows):.2f}" for rows in studies]
+    say(f"| {wave} | {' | '.join(results)} |")

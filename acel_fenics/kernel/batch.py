@@ -1,7 +1,9 @@
 """Packs cells into the structures of ``block.h``, and calls the kernel on them."""
 
 import ctypes
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -27,9 +29,9 @@ class Update(ctypes.Structure):
         arrays = [array for array in (state, residual, advanced) if array is not None]
         if any(a.shape != (size,) or a.dtype != halo.dtype or not a.flags.c_contiguous for a in arrays):
             raise ValueError("a state must be contiguous, with the length and type of system.zeros()")
-        if len({array.ctypes.data for array in arrays}) < len(arrays):
+        pointers = [None if array is None else array.ctypes.data for array in (state, halo, residual, advanced)]
+        if len(set(pointers)) < len(pointers):
             raise ValueError("the state and the residual of a stage must be arrays of their own")
-        pointers = (None if array is None else array.ctypes.data for array in (state, halo, residual, advanced))
         return cls(*pointers, *factors)
 
 
@@ -41,6 +43,7 @@ class Links:
     neighbour: Integers
     pairing: Integers
     beyond_is_fluid: Mask
+    axes: Integers  # those that a PML damps, (n, count)
 
 
 class Batch:
@@ -52,19 +55,29 @@ class Batch:
         gradients: Of their barycentric coordinates, shape (n, faces, dim).
         flux: Their flux coefficients, shape (n, faces, count).
         material: One over the density, then the moduli; shape (n, points, count).
+        damping: The members of ``struct block`` that follow the material, shape (n, count).
     """
 
-    def __init__(self, variant: Variant, links: Links, gradients: Reals, flux: Reals, material: Reals) -> None:
+    def __init__(
+        self, variant: Variant, links: Links, gradients: Reals, flux: Reals, material: Reals, damping: Reals
+    ) -> None:
         self.variant, self.count = variant, len(links.own)
         self._lanes = build.lanes(variant.dtype)
         slope = np.linalg.norm(gradients, axis=-1, keepdims=True)
-        self._blocks = self._pack(variant.dtype, -gradients / slope, slope, slope * flux, material)
-        self._links = self._pack(np.int64, links.own, links.neighbour, 2 * links.pairing + links.beyond_is_fluid)
+        self._blocks = self._pack(variant.dtype, -gradients / slope, slope, slope * flux, material, damping)
+        self._links = self._pack(
+            np.int64, links.own, links.neighbour, 2 * links.pairing + links.beyond_is_fluid, links.axes
+        )
 
     def run(self, update: Update) -> None:
         """Do one stage on these cells."""
-        blocks, links = (ctypes.c_void_p(array.ctypes.data) for array in (self._blocks, self._links))
-        build.load(self.variant).stage(ctypes.c_int64(self.count), blocks, links, ctypes.byref(update))
+        self._stage(update)
+
+    @cached_property
+    def _stage(self) -> Callable[[Update], None]:
+        stage = build.load(self.variant).stage
+        stage.argtypes, stage.restype = (ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.POINTER(Update)), None
+        return partial(stage, self.count, self._blocks.ctypes.data, self._links.ctypes.data)
 
     def _pack(self, dtype: DTypeLike, *members: np.ndarray) -> np.ndarray:
         """An aligned array of structures whose innermost axis is the lanes. Spare lanes repeat the last cell."""
@@ -73,5 +86,5 @@ class Batch:
         widths = [member[0].size for member in members]
         packed = aligned_zeros(blocks * sum(widths) * self._lanes, dtype).reshape(blocks, -1, self._lanes)
         for member, target in zip(members, np.split(packed, np.cumsum(widths)[:-1], axis=1), strict=True):
-            target[:] = member.reshape(self.count, -1)[rows].swapaxes(1, 2)
+            target[:] = member.reshape(self.count, target.shape[1])[rows].swapaxes(1, 2)
         return packed

@@ -3,23 +3,17 @@
 #include "prefetch.h"
 #include "transfer.h"
 
-enum {
-  PARTS = FLUX_FORM == FLUX_NORMAL ? 1 : DIM, /* of a vector on a face; one means its normal component */
-  CORRECTIONS = 2 * PARTS,                    /* v* - v, then t* - t */
-};
-
 /* Which media the neighbours of a block's face have. */
 enum beyond { ALL_SOLID, ALL_FLUID, MIXED };
 
-/* The jumps of velocity and traction, from the values at one node on either side. */
+/* The jumps of stress, and of velocity and traction, from the values at one node on either side. */
 INLINE void jumps(enum beyond beyond, lane_mask is_fluid, const vec n[DIM], const vec inner[FIELDS],
-                  const vec outer[SOLID_FIELDS], vec jump[CORRECTIONS]) {
+                  const vec outer[SOLID_FIELDS], vec stress[TENSOR], vec jump[CORRECTIONS]) {
   vec dv[DIM], dt[DIM];
   EACH(i, DIM) dv[i] = outer[i] - inner[i];
   if (FLUID && beyond == ALL_FLUID) {
     EACH(i, DIM) dt[i] = n[i] * (outer[DIM] - inner[DIM]);
   } else {
-    vec stress[TENSOR];
     EACH(k, TENSOR) {
       const vec of_fluid = k < DIM ? outer[DIM] : ZERO;
       stress[k] = beyond == ALL_SOLID ? outer[DIM + k] : choose(is_fluid, of_fluid, outer[DIM + k]);
@@ -57,9 +51,30 @@ INLINE void apply_flux(const vec flux[FLUX_SIZE], const vec n[DIM], const vec ju
 #endif
 }
 
+/* The face terms of the derivatives along one axis of a PML, as in forms/pml.py. */
+INLINE void share_along(int axis, const struct block *block, int face, const vec stress[TENSOR],
+                        const vec jump[CORRECTIONS], const vec correction[CORRECTIONS], vec share[PER_AXIS]) {
+  const vec *n = block->normal[face], across = n[axis];
+#if FLUID
+  share[0] = across * (PARTS == 1 ? correction[1] : dot(n, correction + PARTS));
+  share[1] = across * across * (PARTS == 1 ? correction[0] : dot(n, correction));
+#else
+  const vec weight = block->welded[face] * block->slope[face];
+  vec e[DIM], rest[DIM];
+  EACH(i, DIM) e[i] = ZERO + (real)(i == axis), rest[i] = correction[DIM + i] - weight * jump[DIM + i];
+  const vec along_normal = dot(e, rest) - across * dot(n, rest);
+  EACH(i, DIM) {
+    vec column = -ZERO;
+    EACH(j, DIM) column += stress[VOIGT[i][j]] * e[j];
+    share[i] = across * (weight * column + across * rest[i] + along_normal * n[i]);
+    share[DIM + i] = across * correction[i];
+  }
+#endif
+}
+
 INLINE void corrections_against(enum beyond beyond, const struct block *block, const struct links *links,
                                 const struct update *update, int face, const vec (*restrict u)[FIELDS],
-                                vec (*restrict correction)[CORRECTIONS], struct stream *stream) {
+                                vec (*restrict correction)[FACE_VALUES], struct stream *stream) {
   const real *from[FACE_NODES][LANES];
   lane_mask is_fluid = {0};
   for (int lane = 0; lane < LANES; lane++) {
@@ -71,15 +86,18 @@ INLINE void corrections_against(enum beyond beyond, const struct block *block, c
   }
   for (int node = 0; node < FACE_NODES; node++) {
     prefetch(stream, PREFETCH_SHARE(FACES * FACE_NODES));
-    vec outer[SOLID_FIELDS], jump[CORRECTIONS];
+    vec outer[SOLID_FIELDS], stress[TENSOR], jump[CORRECTIONS];
     gather(from[node], 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
-    jumps(beyond, is_fluid, block->normal[face], u[LAYERS[face][node]], outer, jump);
+    jumps(beyond, is_fluid, block->normal[face], u[LAYERS[face][node]], outer, stress, jump);
     apply_flux(block->flux[face], block->normal[face], jump, correction[node]);
+    EACH(a, AXES)
+      share_along(links->axis[a][0], block, face, stress, jump, correction[node],
+                  correction[node] + CORRECTIONS + a * PER_AXIS);
   }
 }
 
 NOINLINE void face_corrections(const struct block *block, const struct links *links, const struct update *update,
-                               int face, const vec (*restrict u)[FIELDS], vec (*restrict correction)[CORRECTIONS],
+                               int face, const vec (*restrict u)[FIELDS], vec (*restrict correction)[FACE_VALUES],
                                struct stream *stream) {
   int unlike = 0;
   EACH(lane, LANES) unlike |= (links->meeting[face][lane] & 1) != FLUID;

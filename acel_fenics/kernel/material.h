@@ -1,6 +1,6 @@
 /* From the rates of momentum and strain to those of velocity and stress. */
 #pragma once
-#include "block.h"
+#include "dense.h"
 
 INLINE void respond(const struct material *restrict material, vec value[restrict FIELDS]) {
   const vec *moduli = material->moduli;
@@ -26,31 +26,12 @@ INLINE void respond(const struct material *restrict material, vec value[restrict
 }
 
 #if VARIES
-/* ROW_BLOCK rows of a dense matrix, from `first` on, times every field. */
-INLINE void multiply_rows(int columns, const real *matrix, int first, const vec (*restrict in)[FIELDS],
-                          vec sum[ROW_BLOCK][FIELDS]) {
-  EACH(row, ROW_BLOCK)
-    EACH(field, FIELDS) sum[row][field] = ZERO;
-  for (int k = 0; k < columns; k++)
-    EACH(row, ROW_BLOCK)
-      EACH(field, FIELDS) sum[row][field] += matrix[(first + row) * columns + k] * in[k][field];
-}
-
 /* Weight-adjusted DG: multiply at the quadrature points, and project back. */
 NOINLINE void apply_material(const struct block *block, vec (*restrict rate)[FIELDS]) {
-  vec at_points[ROUND_UP(POINTS, ROW_BLOCK)][FIELDS], sum[ROW_BLOCK][FIELDS];
-  for (int first = 0; first < POINTS; first += ROW_BLOCK) {
-    multiply_rows(NODES, (const real *)AT_POINTS, first, rate, sum);
-    EACH(row, ROW_BLOCK)
-      EACH(field, FIELDS) at_points[first + row][field] = sum[row][field];
-  }
+  vec at_points[POINTS][FIELDS];
+  multiply(POINTS, NODES, (const real *)AT_POINTS, FIELDS, rate[0], at_points[0]);
   for (int point = 0; point < POINTS; point++) respond(&block->material[point], at_points[point]);
-  for (int first = 0; first < NODES; first += ROW_BLOCK) {
-    multiply_rows(POINTS, (const real *)PROJECTION, first, at_points, sum);
-    EACH(row, ROW_BLOCK)
-      if (first + row < NODES)
-        EACH(field, FIELDS) rate[first + row][field] = sum[row][field];
-  }
+  multiply(NODES, POINTS, (const real *)PROJECTION, FIELDS, at_points[0], rate[0]);
 }
 #else
 NOINLINE void apply_material(const struct block *block, vec (*restrict rate)[FIELDS]) {

@@ -31,10 +31,13 @@ def header(variant: Variant, lanes: int) -> str:
         "SYMMETRY": variant.symmetry.value,
         "VARIES": int(variant.varies),
         "FLUX_FORM": variant.flux_form.value,
+        "AXES": variant.axes,
+        "DAMPING_VARIES": int(variant.damping_varies),
+        "SPONGE": int(variant.sponge),
         "NODES": element.size,
         "LOW_NODES": len(lowered),
         "FACE_NODES": len(element.layer(faces[0])),
-        "POINTS": len(element.points) if variant.varies else 1,
+        "POINTS": len(element.points),
         "ROW_BLOCK": ROW_BLOCK,
     }
     layers = [[node for depth in range(element.degree + 1) for node in element.layer(f, depth)] for f in faces]
@@ -50,7 +53,7 @@ def header(variant: Variant, lanes: int) -> str:
         _products("elevate", [bernstein.elevation(dim + 1, element.degree)]),
         _products("lift", bernstein.lift_factors(element)),
     ]
-    if variant.varies:
+    if variant.varies or variant.damping_varies:
         for name, matrix in (("AT_POINTS", element.at_points), ("PROJECTION", element.projection)):
             parts.append(_table("real", name, np.pad(matrix, ((0, -len(matrix) % ROW_BLOCK), (0, 0)))))
     return "\n".join(parts) + "\n"

@@ -26,8 +26,8 @@ NOINLINE void load_cells(const struct links *links, const real *state, vec cells
   for (int start = 0; start < CELL_SIZE; start += LANES) gather(from, start, LANES, cells + start);
 }
 
-INLINE void update_cells(int keeps, int advances, const struct links *links, int used, const struct update *update,
-                         const vec rate[restrict CELL_SIZE]) {
+INLINE void update_cells(int keeps, int advances, const struct block *block, const struct links *links, int used,
+                         const struct update *update, const vec rate[restrict CELL_SIZE]) {
   const real dt = update->dt, keep = update->keep, weight = update->weight;
   const real *state = update->state;
   real *residual = update->residual, *advanced = update->advanced;
@@ -38,6 +38,7 @@ INLINE void update_cells(int keeps, int advances, const struct links *links, int
     EACH(lane, LANES) {
       if (lane >= used) continue;
       const int64_t at = links->own[lane] + start;
+      if (SPONGE) rows[lane] -= block->sponge[lane] * load(state + at);
       const vec change = keeps ? dt * rows[lane] + keep * load(residual + at) : dt * rows[lane];
       if (advances) store(advanced + at, load(state + at) + weight * change);
       store(residual + at, change);
@@ -46,10 +47,10 @@ INLINE void update_cells(int keeps, int advances, const struct links *links, int
 }
 
 /* Apply the update to the first `used` cells of a block. */
-NOINLINE void store_cells(const struct links *links, int used, const struct update *update,
+NOINLINE void store_cells(const struct block *block, const struct links *links, int used, const struct update *update,
                           const vec rate[restrict CELL_SIZE]) {
   if (used == LANES && update->keep != 0 && update->advanced)
-    update_cells(1, 1, links, LANES, update, rate);
+    update_cells(1, 1, block, links, LANES, update, rate);
   else
-    update_cells(update->keep != 0, update->advanced != 0, links, used, update, rate);
+    update_cells(update->keep != 0, update->advanced != 0, block, links, used, update, rate);
 }

@@ -24,3 +24,6 @@ class Variant:
     symmetry: Symmetry
     varies: bool
     flux_form: FluxForm
+    axes: int  # how many a PML damps
+    damping_varies: bool
+    sponge: bool

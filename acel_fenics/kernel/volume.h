@@ -26,3 +26,8 @@ NOINLINE void volume_terms(const struct block *block, const vec (*restrict u)[FI
     EACH(field, FIELDS) low[node][field] = sum[field];
   }
 }
+
+/* Rewrite one field of that lower degree in the cell's basis. */
+NOINLINE void elevate_strided(const vec *restrict low, int low_stride, vec *restrict out, int out_stride) {
+  elevate(low, low_stride, out, IN_ORDER, out_stride);
+}

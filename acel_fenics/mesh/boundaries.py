@@ -13,6 +13,8 @@ from acel_fenics.mesh.tagged import numbers
 
 UNJOINED = -1  # a periodic face that is still on the boundary
 KINDS = {"free": Condition.FREE, "rigid": Condition.RIGID, "absorbing": Condition.ABSORBING, "periodic": UNJOINED}
+LAYERED = ("pml", "sponge")  # these end in an absorbing face
+KINDS |= dict.fromkeys(LAYERED, Condition.ABSORBING)
 
 
 def sides(dim: int) -> dict[str, tuple[int, int]]:
@@ -53,11 +55,31 @@ class Boundaries:
 
     def conditions(self, cells: Cells) -> Integers:
         """The `Condition` of each boundary face, in the order of ``np.nonzero(cells.neighbour < 0)``."""
+        known = [Condition.DRIVEN if callable(kind) else KINDS[kind] for kind in self.table.values()]
+        conditions = np.array(known)[self._entries(cells)]
+        if cells.anywhere(conditions == UNJOINED):
+            raise InputError("boundaries: the mesh is not periodic: the faces on opposite sides do not match")
+        return conditions
+
+    def layered_sides(self, cells: Cells) -> dict[tuple[int, int], str]:
+        """The kind of absorbing layer on each side of a mesh's bounding box that has one."""
+        entries, planes = self._entries(cells), _plane_masks(cells, *np.nonzero(cells.neighbour < 0))
+        found = {}
+        for entry, (key, kind) in enumerate(self.table.items()):
+            if kind in LAYERED:
+                faces = entries == entry
+                if cells.anywhere(faces & ~np.any(list(planes.values()), axis=0)):
+                    raise InputError(f"boundaries.{key}: a {kind} needs flat sides along the axes, and this is not one")
+                found |= {self._sides[name]: kind for name, mask in planes.items() if cells.anywhere(faces & mask)}
+        return found
+
+    def _entries(self, cells: Cells) -> Integers:
+        """The place in the table of the entry that holds on each boundary face."""
         cell, face = np.nonzero(cells.neighbour < 0)
-        surfaces = cells.tagged.surfaces
+        surfaces, keys = cells.tagged.surfaces, list(self.table)
         on_side = {name: mask for name, mask in _side_masks(cells, cell, face).items() if name not in surfaces}
-        chosen = np.full(len(cell), self._condition("default"))
-        for key in sorted(self.table.keys() - {"default"}, key=lambda key: (key not in on_side, str(key))):
+        chosen = np.zeros(len(cell), dtype=int)  # the default comes first
+        for key in sorted(keys[1:], key=lambda key: key not in on_side):
             if key in on_side:
                 mask = on_side[key]
             elif tags := numbers(key, surfaces):
@@ -67,27 +89,22 @@ class Boundaries:
                     raise unknown("boundary", key, ["default", *on_side, *surfaces])
             if self.table[key] != "periodic" and not cells.anywhere(mask):
                 raise InputError(f"boundaries.{key}: no boundary face of the mesh lies there")
-            chosen[mask] = self._condition(key)
-        if cells.anywhere(chosen == UNJOINED):
-            raise InputError("boundaries: the mesh is not periodic: the faces on opposite sides do not match")
+            chosen[mask] = keys.index(key)
         return chosen
 
-    def _condition(self, key: Any) -> int:
-        return Condition.DRIVEN if callable(self.table[key]) else KINDS[self.table[key]]
+
+def _plane_masks(cells: Cells, cell: Integers, face: Integers) -> dict[str, Mask]:
+    """Which faces lie in each plane of the bounding box."""
+    normals = cells.normals(cell, face)
+    centres = (cells.corners[cell].sum(axis=1) - cells.corners[cell, face]) / cells.dim
+    near = np.abs(centres[:, None] - cells.bounds) < 1e-6 * np.ptp(cells.bounds, axis=0)
+    return {
+        name: near[:, high, axis] & (np.abs(normals[:, axis]) > 0.99) for name, (axis, high) in sides(cells.dim).items()
+    }
 
 
 def _side_masks(cells: Cells, cell: Integers, face: Integers) -> dict[str, Mask]:
     """Upright sides are planes of the bounding box. Top and bottom are whatever else looks up or down."""
-    normals = cells.normals(cell, face)
-    centres = (cells.corners[cell].sum(axis=1) - cells.corners[cell, face]) / cells.dim
-    tolerance = 1e-6 * np.ptp(cells.bounds, axis=0)
-    masks: dict[str, Mask] = {}
-    upright = np.zeros(len(cell), dtype=bool)
-    for name, (axis, high) in sides(cells.dim).items():
-        outward = normals[:, axis] * (1 if high else -1)
-        if axis < cells.dim - 1:
-            masks[name] = (outward > 0.99) & (np.abs(centres[:, axis] - cells.bounds[high, axis]) < tolerance[axis])
-            upright |= masks[name]
-        else:
-            masks[name] = ~upright & (outward > 1e-3)
-    return masks
+    masks = {name: mask for name, mask in _plane_masks(cells, cell, face).items() if name not in ("top", "bottom")}
+    upward = np.where(np.any(list(masks.values()), axis=0), 0, cells.normals(cell, face)[:, -1])
+    return masks | {"top": upward > 1e-3, "bottom": upward < -1e-3}

@@ -75,12 +75,24 @@ class FastOperator(Operator):
 
     def _make_batch(self, group: Group, form: FluxForm, cells: Integers, flux: Reals) -> Batch:
         space, degree = self.space, self.space.element.degree
-        variant = Variant(space.dim, degree, self.dtype.name, group.symmetry, group.varies, form)
+        layer = len(group.axes), group.damping_varies, group.sponge
+        variant = Variant(space.dim, degree, self.dtype.name, group.symmetry, group.varies, form, *layer)
         material = space.media.constants(cells).values
         material[..., 0] = 1 / material[..., 0]
-        return Batch(variant, self._links(cells), space.cells.gradients[cells], flux, material)
+        damping = [space.absorber.sponge[cells], np.full(len(cells), space.absorber.shift)]
+        if group.axes:
+            damping.append((space.conditions[cells] == Condition.SOLID) / 2)
+            damping.append(space.absorber.damping(cells)[..., group.axes].reshape(len(cells), -1))
+        return Batch(
+            variant,
+            self._links(cells, group.axes),
+            space.cells.gradients[cells],
+            flux,
+            material,
+            np.column_stack(damping),
+        )
 
-    def _links(self, cells: Integers) -> Links:
+    def _links(self, cells: Integers, axes: tuple[int, ...]) -> Links:
         space = self.space
         neighbour = space.cells.neighbour[cells]
         # A negative offset -1 - k points at entry k of the halo. The last one, for boundaries, is at rest.
@@ -89,4 +101,4 @@ class FastOperator(Operator):
         beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
         driven = space.conditions[cells] == Condition.DRIVEN
         beyond = np.where(driven, -1 - self._halo.driven_offsets[cells, None], offsets[neighbour])
-        return Links(offsets[cells], beyond, pairing, beyond_is_fluid)
+        return Links(offsets[cells], beyond, pairing, beyond_is_fluid, np.tile(axes, (len(cells), 1)))

@@ -1,18 +1,17 @@
 """The specification: DOLFINx assembles the UFL forms on Basix's Lagrange space."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-import ufl
 from dolfinx import fem, la
 
-from acel_fenics.arrays import Reals
-from acel_fenics.forms import constitutive, waves
+from acel_fenics.arrays import Integers, Reals
 from acel_fenics.kernel.cache import compile_form
 from acel_fenics.layout import field_count
 from acel_fenics.operators.base import Operator
-from acel_fenics.operators.tagging import cellwise, form_setting
+from acel_fenics.operators.terms import Terms
 from acel_fenics.prescribed import driven_cells
 from acel_fenics.space import Space
 
@@ -26,77 +25,82 @@ class ReferenceOperator(Operator):
 
     def __init__(self, space: Space, jit_options: dict[str, Any] | None = None) -> None:
         super().__init__(space, np.float64)
-        self._jit_options = jit_options
-        functions = fem.functionspace(space.cells.mesh, space.element.lagrange((field_count(space.dim, False),)))
-        self._state, self._conserved = fem.Function(functions), fem.Function(functions)
-        self._test = ufl.TestFunction(functions)
-        self._outer = fem.Function(functions)
-        rates = waves.rates(self._state, self._test, self._outer, space.flux, form_setting(space))
-        self.form = compile_form(rates, jit_options)
-        nodal_mass = space.element.from_lagrange.T @ space.element.mass @ space.element.from_lagrange
-        self._inverse_mass = np.linalg.inv(nodal_mass)
+        self._compile = compile_ = partial(compile_form, jit_options=jit_options)
+        self._terms = terms = Terms(space)
+        self._state, self._outer, self._conserved = (fem.Function(terms.waves) for _ in range(3))
+        self.form = compile_(terms.rates(self._state, self._outer))
+        self._response = [compile_(terms.response(self._conserved))]
+        self._response += [compile_(terms.sponge(self._state))] if terms.has_sponge else []
+
+        self._memory = {axis: fem.Function(terms.memory) for axis in terms.axes}
+        self._derivative = fem.Function(terms.memory) if terms.axes else None
+        self._feedback, self._derivatives, self._memory_rates = [], {}, {}
+        for axis, psi in self._memory.items():
+            self._feedback.append(compile_(terms.feedback(axis, psi)))
+            self._derivatives[axis] = [compile_(terms.derivatives(axis, self._state, self._outer))]
+            decays = terms.shift_and_sponge(psi), terms.damping(axis, psi + self._derivative)
+            self._memory_rates[axis] = list(map(compile_, decays))
+        element = space.element
+        self._inverse_mass = np.linalg.inv(element.from_lagrange.T @ element.mass @ element.from_lagrange)
 
     def rate(self, state: Reals, t: float) -> Reals:
-        self._to_function(state, self._state)
+        rate = self.zeros()
+        self._load(self._views(state), self._state)
         if self.incoming is not None:
-            self._set_outer(self.incoming(t))
-        self._project(self.form, self._conserved)
-        self._project(self._response, self._state)
-        rate = self._from_function(self._state)
+            self._load(self._outer_views(self.incoming(t)), self._outer)
+        for axis, psi in self._memory.items():
+            self._load(self._views(state, axis), psi)
+            self._project(self._derivatives[axis], self._derivative)
+            self._project(self._memory_rates[axis], self._derivative)
+            self._unload(self._derivative, self._views(rate, axis))
+        self._project([self.form, *self._feedback], self._conserved)
+        self._project(self._response, self._conserved)
+        self._unload(self._conserved, self._views(rate))
         for load in self.loads:
             rate[load.indices] += load.rates(t)
         return rate
 
     def energy(self, conserved: Reals) -> float:
         """The energy form, for a state that holds momentum and strain."""
-        self._to_function(conserved, self._conserved)
-        form = compile_form(constitutive.energy(self._conserved, *self._material, ufl.dx))
+        self._load(self._views(conserved), self._conserved)
+        form = self._compile(self._terms.energy(self._conserved))
         return float(self.space.comm.allreduce(fem.assemble_scalar(form)))
 
-    @cached_property
-    def _response(self) -> fem.Form:
-        return compile_form(constitutive.response(self._conserved, self._test, *self._material, ufl.dx))
-
-    @cached_property
-    def _material(self) -> tuple[fem.Function, fem.Function]:
-        space = self.space
-        shape, size = ((space.cells.count, len(space.element.points)), field_count(space.dim, False) - space.dim)
-        density, stiffness = np.zeros(shape), np.zeros((*shape, size, size))
-        for group in space.layout.groups:
-            constants, used = space.media.constants(group.cells), group.fields - space.dim
-            density[group.cells] = constants.density
-            stiffness[group.cells, :, :used, :used] = constants.stiffness(space.dim)[..., :used, :used]
-        return cellwise(space, density, at_points=True), cellwise(space, stiffness, at_points=True)
-
-    def _project(self, form: fem.Form, into: fem.Function) -> None:
-        """Assemble a form and apply the inverse mass matrix."""
-        vector = fem.assemble_vector(form)
+    def _project(self, forms: list[fem.Form], into: fem.Function) -> None:
+        """Assemble a sum of forms and apply the inverse mass matrix."""
+        vector = fem.assemble_vector(forms[0])
+        for form in forms[1:]:
+            fem.assemble_vector(vector.array, form)
         vector.scatter_reverse(la.InsertMode.add)
         dofs = into.function_space.dofmap.list[: self.space.cells.count]
         moments = vector.array.reshape(-1, *into.ufl_shape)[dofs]
         _nodal(into)[dofs] = self._inverse_mass @ moments / self.space.cells.volume[:, None, None]
 
-    def _to_function(self, state: Reals, function: fem.Function) -> None:
-        function.x.array[:] = 0
+    def _views(self, state: Reals, axis: int | None = None) -> Iterator[tuple[Integers, Reals]]:
+        """The cells and coefficients of each group's waves, or of its memory along an axis."""
         for group in self.space.layout.groups:
-            dofs = function.function_space.dofmap.list[group.cells]
-            _nodal(function)[dofs, : group.fields] = self.space.element.to_lagrange @ group.waves(state)
+            if axis is None:
+                yield group.cells, group.waves(state)
+            elif axis in group.axes:
+                yield group.cells, group.memory(state)[:, :, group.axes.index(axis)]
+
+    def _outer_views(self, values: Reals) -> Iterator[tuple[Integers, Reals]]:
+        for cells, is_fluid in driven_cells(self.space):
+            shape = (len(cells), self.space.element.size, field_count(self.space.dim, is_fluid))
+            own, values = np.split(values, [np.prod(shape)])
+            yield cells, own.reshape(shape)
+
+    def _load(self, views: Iterator[tuple[Integers, Reals]], function: fem.Function) -> None:
+        function.x.array[:] = 0
+        for cells, view in views:
+            dofs = function.function_space.dofmap.list[cells]
+            _nodal(function)[dofs, : view.shape[-1]] = self.space.element.to_lagrange @ view
         function.x.scatter_forward()
 
-    def _set_outer(self, values: Reals) -> None:
-        element = self.space.element
-        for cells, is_fluid in driven_cells(self.space):
-            fields = field_count(self.space.dim, is_fluid)
-            own, values = np.split(values, [len(cells) * element.size * fields])
-            dofs = self._outer.function_space.dofmap.list[cells]
-            _nodal(self._outer)[dofs, :fields] = element.to_lagrange @ own.reshape(-1, element.size, fields)
-
-    def _from_function(self, function: fem.Function) -> Reals:
-        state = self.zeros()
-        for group in self.space.layout.groups:
-            dofs = function.function_space.dofmap.list[group.cells]
-            group.waves(state)[:] = self.space.element.from_lagrange @ _nodal(function)[dofs, : group.fields]
-        return state
+    def _unload(self, function: fem.Function, views: Iterator[tuple[Integers, Reals]]) -> None:
+        for cells, view in views:
+            dofs = function.function_space.dofmap.list[cells]
+            view[:] = self.space.element.from_lagrange @ _nodal(function)[dofs, : view.shape[-1]]
 
 
 def _nodal(function: fem.Function) -> Reals:

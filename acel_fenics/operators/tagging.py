@@ -13,8 +13,8 @@ from acel_fenics.forms.waves import BOUNDARY_KINDS, FLUID, INTERIOR_KINDS, SOLID
 from acel_fenics.space import Space
 
 
-def form_setting(space: Space) -> Setting:
-    """Measures for each kind of cell and facet that occurs. A fluid-solid facet has the fluid on ``"+"``."""
+def form_setting(space: Space, active: Mask) -> Setting:
+    """Measures for each kind of `active` cell and of their facets. A fluid-solid facet has the fluid on ``"+"``."""
     cells, dim = space.cells, space.dim
     medium = np.where(space.media.is_fluid, FLUID, SOLID)
     cell, face = np.indices(cells.neighbour.shape).reshape(2, -1)
@@ -24,22 +24,25 @@ def form_setting(space: Space) -> Setting:
     # Each interior facet is listed once on all ranks: by its fluid cell, or else by the lower-numbered one.
     number = cells.mesh.topology.index_map(dim).local_to_global(np.arange(len(medium), dtype=np.int32))
     leads = (medium[cell] != beyond) | (number[cell] < number[neighbour])
+    touches = active[cell] | ((neighbour >= 0) & cells.share(active)[neighbour])
 
     def measures[K](name: str, entities: Integers, masks: dict[K, Mask]) -> dict[K, ufl.Measure]:
         present = {kind: mask for kind, mask in masks.items() if cells.anywhere(mask)}
         tagged = [(tag, entities[mask].ravel().astype(np.int32)) for tag, mask in enumerate(present.values())]
-        degree = 2 * space.element.degree - (name == "dx")
-        measure = ufl.Measure(name, cells.mesh, subdomain_data=tagged, metadata={"quadrature_degree": degree})
+        exact = {} if name == "dx" else {"quadrature_degree": 2 * space.element.degree}  # UFL overrates a flux's
+        measure = ufl.Measure(name, cells.mesh, subdomain_data=tagged, metadata=exact)
         return {kind: measure(tag) for tag, kind in enumerate(present)}
 
     def of_kind(kind: tuple[int, int]) -> Mask:
-        return (medium[cell] == kind[0]) & (beyond == kind[1])
+        return (medium[cell] == kind[0]) & (beyond == kind[1]) & touches
 
     pairs = np.column_stack([cell, face, neighbour, neighbour_face])
     return Setting(
         normal=ufl.FacetNormal(cells.mesh),
         side=_Sides(space),
-        cells=measures("dx", np.arange(cells.count), {m: medium[: cells.count] == m for m in (SOLID, FLUID)}),
+        cells=measures(
+            "dx", np.arange(cells.count), {m: active & (medium[: cells.count] == m) for m in (SOLID, FLUID)}
+        ),
         interior=measures("dS", pairs, {kind: of_kind(kind) & leads for kind in INTERIOR_KINDS}),
         boundary=measures("ds", pairs[:, :2], {kind: of_kind(kind) for kind in BOUNDARY_KINDS}),
     )
