@@ -19,7 +19,7 @@ from acel_fenics.registry import register
 from acel_fenics.settings import PML, Solver, Sponge, Time
 from acel_fenics.simulation import Result, Simulation
 from acel_fenics.sources import Force, Forcing, Injection, Moment
-from acel_fenics.stepping import Integrator, System
+from acel_fenics.stepping import ImplicitCells, Integrator, System
 from acel_fenics.traces import Traces
 from acel_fenics.wavefield import Wavefield
 from acel_fenics.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
@@ -31,6 +31,7 @@ __all__ = [
     "Force",
     "Forcing",
     "Gaussian",
+    "ImplicitCells",
     "InitialState",
     "Injection",
     "InputError",

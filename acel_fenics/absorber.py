@@ -75,6 +75,7 @@ class Absorber:
         self._ratios = np.zeros((cells.count if slabs else 0, cells.dim))
         self._peaks: dict[Slab, float] = {}
         speeds = media.fastest_speeds() if slabs else np.empty(0)
+        damped = {slab.axis for slab in slabs if isinstance(slab.options, PML)}
         for slab in slabs:
             members = np.flatnonzero(self._profile(slab, np.arange(cells.count)).any(axis=1))
             speed = max(cells.comm.allgather(speeds[members].max(initial=0)))
@@ -84,9 +85,7 @@ class Absorber:
                 continue
             self._peaks[slab], self.shift = peak, slab.options.frequency_shift or 0.0
             ratio = slab.options.multiaxial
-            self._ratios[members, slab.axis] = (
-                _stabilising_ratios(media, members, slab.axis) if ratio is None else ratio
-            )
+            self._ratios[members, slab.axis] = _stabilising_ratios(media, members, damped) if ratio is None else ratio
             self.axes[members] |= np.where(self._ratios[members, slab.axis] > 0, 2**cells.dim - 1, 2**slab.axis)
             self.varies[members] |= slab.steps is None
         self.multiaxial = max(cells.comm.allgather(float(self._ratios.max(initial=0))))
@@ -118,8 +117,11 @@ class Absorber:
         return slab.profile(sampled, self._cells.bounds)
 
 
-def _stabilising_ratios(media: Media, cells: Integers, axis: int) -> Reals:
-    """The multiaxial ratio for each cell: zero where its material meets the geometric condition along `axis`."""
+def _stabilising_ratios(media: Media, cells: Integers, axes: set[int]) -> Reals:
+    """The multiaxial ratio for each cell: zero where its material meets the geometric condition along all `axes`.
+
+    A material that fails along one axis needs it along the others too, or it grows slowly there.
+    """
     ratios, general = np.zeros(len(cells)), media.symmetry[cells] == Symmetry.ANISOTROPIC
     if general.any():
         stiffness = media.stiffness(cells[general])
@@ -128,7 +130,8 @@ def _stabilising_ratios(media: Media, cells: Integers, axis: int) -> Reals:
             axis=0,
             return_inverse=True,
         )
-        backward = np.concatenate([voigt.least_forwardness(shapes[part], axis) for part in chunks(len(shapes), 64)])
+        backward = np.concatenate([voigt.least_forwardness(shapes[part], axes) for part in chunks(len(shapes), 64)])
+        # This much cures the shortest waves. Long runs show that the longer ones take about its square root.
         needed = -np.minimum(backward, 0) / (1 - np.minimum(backward, 0))
-        ratios[general] = np.where(needed > 1e-9, np.minimum(0.05 + 2 * needed, 1), 0)[which]
+        ratios[general] = np.where(needed > 1e-9, np.clip(1.25 * np.sqrt(needed), 0.02, 1), 0)[which]
     return ratios

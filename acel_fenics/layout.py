@@ -57,9 +57,14 @@ class Group:
         return field_count(self.dim, self.is_fluid)
 
     @property
+    def unknowns(self) -> int:
+        """In each cell."""
+        return self.nodes * (self.fields + len(self.axes) * self.per_axis)
+
+    @property
     def cell_size(self) -> int:
         """The distance from one cell to the next."""
-        return -(-self.nodes * (self.fields + len(self.axes) * self.per_axis) // ALIGNMENT) * ALIGNMENT
+        return -(-self.unknowns // ALIGNMENT) * ALIGNMENT
 
     def waves(self, state: Reals) -> Reals:
         """A view of the velocity and stress, shape (cells, nodes, fields)."""
@@ -111,6 +116,10 @@ class Layout:
         for group in self.groups:
             for rows in chunks(len(group.cells), size):
                 yield group.part(rows)
+
+    def unknowns(self) -> Integers:
+        """How many each owned cell has."""
+        return np.array([group.unknowns for group in self.groups], dtype=int)[self._group_of]
 
     def single(self, cell: int) -> Group:
         """One cell, as a group."""

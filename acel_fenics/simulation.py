@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acel_fenics import registry, stability
+from acel_fenics import registry, schedule
 from acel_fenics.arrays import Reals
 from acel_fenics.discretisation import discretise
 from acel_fenics.driver import integrate
@@ -75,7 +75,6 @@ class Simulation:
         degree: The polynomial degree.
         dt: The time step.
         steps: The number of steps.
-        summary: The figures of the set-up, as in ``run.json``.
 
     Raises:
         InputError: On every rank, if the problem cannot be run as posed.
@@ -107,15 +106,15 @@ class Simulation:
             self._excitation = Excitation(self._space, sources)
             self._recorder = Recorder(self._space, receivers)
             self._operator = self._make_operator()
-            longest = time.dt or self._stable_step()
-        self._operator.loads = self._excitation.loads
+            self._schedule = schedule.plan(self._operator, self._integrator, time)
+        self._operator.forcing.loads = self._excitation.loads
         if self._space.incoming is not None:
             with on_all_ranks(self._space.comm), within("boundaries"):
-                self._operator.incoming = Incoming(self._space, self._space.incoming)
+                self._operator.forcing.incoming = Incoming(self._space, self._space.incoming)
         self.mesh, self.degree = self._space.cells.tagged, self._space.element.degree
-        self.steps = max(1, math.ceil(time.end / longest - 1e-9))
+        self.steps = self._schedule.steps
         self.dt = time.end / self.steps
-        self.summary: dict[str, Any] = {
+        self._figures = {
             "cells": self._space.cells.global_count,
             "degree": int(self.degree),
             "steps": self.steps,
@@ -132,6 +131,11 @@ class Simulation:
             self.dt,
         )
 
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures of the set-up, as in ``run.json``."""
+        return self._figures | self._schedule.figures
+
     def run(self, observers: Sequence[Observer] = ()) -> Result:
         """Run from the start. Each observer is called, on every rank, before the first step and after each.
 
@@ -143,8 +147,8 @@ class Simulation:
         try:
             with threadpool_limits(1):
                 wavefield = integrate(
-                    self._operator,
-                    self._integrator,
+                    self._schedule.system,
+                    self._schedule.integrator,
                     self._initial_state(),
                     self.dt,
                     range(self.steps),
@@ -167,9 +171,6 @@ class Simulation:
             with on_all_ranks(self._space.comm), within("initial"):
                 fill_state(self._space, state, self._initial)
         return state
-
-    def _stable_step(self) -> float:
-        return stability.stable_step(self._space, self._operator, self._integrator, stability.cell_steps(self._space))
 
     def _advice(self) -> str:
         causes = []

@@ -30,8 +30,8 @@ class Oscillators(System):
     def zeros(self) -> Reals:
         return np.zeros(2 * len(self._rates))
 
-    def rate(self, state: Reals, t: float) -> Reals:
-        return (self._rates * state.view(complex)).view(float)
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        return np.multiply(self._rates, state.view(complex), out=None if out is None else out.view(complex)).view(float)
 
 
 def amplification(integrator: Integrator, z: np.ndarray) -> np.ndarray:

@@ -1,11 +1,14 @@
 """The contract between time integrators and the equations that they advance."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Integers, Reals, aligned_zeros
+from acel_fenics.errors import require_positive
 
 
 class System(ABC):
@@ -13,22 +16,41 @@ class System(ABC):
 
     A state is a flat NumPy array of this rank's unknowns. An integrator may form any linear combination of
     states, and should assume nothing else of them.
+
+    Attributes:
+        implicit: The entries that an IMEX integrator is to treat implicitly. There may be none on a rank.
     """
 
     def __init__(self) -> None:
-        self._scratch: dict[int | None, Reals] = {}
+        self.implicit: Integers = np.empty(0, dtype=int)
+        self._scratch: dict[object, Reals] = {}
 
     @abstractmethod
     def zeros(self) -> Reals:
         """A new state at rest."""
 
     @abstractmethod
-    def rate(self, state: Reals, t: float) -> Reals:
-        """``du/dt``, as a new array."""
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        """``du/dt``: as a new array, or in `out`, which must not be the state."""
+
+    def solve(self, state: Reals, t: float, factor: float) -> None:
+        """Replace the `implicit` entries by those of the ``u`` for which ``u = state + factor * rate(u, t)`` there.
+
+        The other entries of ``u`` are the state's. Each new `factor` costs a factorisation.
+        """
+        if len(self.implicit):
+            raise NotImplementedError
 
     def scratch(self, index: int = 0) -> Reals:
         """A work array that is allocated once. What it holds between steps is undefined."""
         return self._buffer(index)
+
+    def scratch_rows(self, count: int) -> Reals:
+        """Likewise, several states as the rows of one matrix, so that one product can combine them."""
+        if ("rows", count) not in self._scratch:
+            like = self.zeros()
+            self._scratch["rows", count] = aligned_zeros(count * len(like), like.dtype).reshape(count, -1)
+        return self._scratch["rows", count]
 
     def advance(self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float) -> Reals:
         """Do one low-storage stage, in a single pass over memory where the operator can.
@@ -62,3 +84,25 @@ class Integrator(Protocol):
 
     def step(self, system: System, state: Reals, t: float, dt: float) -> Reals:
         """Return the state at ``t + dt``. The array `state` may be overwritten."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImplicitCells:
+    """An integrator that has one of these as its ``implicit_cells`` gets a system with `System.implicit` set.
+
+    The cells are chosen for the shortest run unless a region or a threshold is given.
+
+    Attributes:
+        region: The name or number of a region to make implicit.
+        threshold: Cells whose own stable step is below this many seconds are implicit.
+        petsc_options: For the implicit solver.
+        fallback: The integrator to use instead if no cell is implicit.
+    """
+
+    region: str | int | None = None
+    threshold: float | None = None
+    petsc_options: Mapping[str, Any] = field(default_factory=dict)
+    fallback: Integrator | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(threshold=self.threshold)

@@ -1,5 +1,6 @@
 """Stiffness in Voigt notation (11, 22, 33, 23, 13, 12; in 2-D 11, 22, 12), and the speeds that follow."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -61,14 +62,14 @@ def impedances(density: Reals, stiffness: Reals, directions: Reals) -> tuple[Rea
     return roots[:, -1], (axes * roots[:, None, :]) @ axes.swapaxes(1, 2)
 
 
-def least_forwardness(stiffness: Reals, axis: int) -> Reals:
-    """The least product of slowness and group velocity along an axis, over all waves of each stiffness (n, ., .).
+def least_forwardness(stiffness: Reals, axes: Iterable[int]) -> Reals:
+    """The least product of slowness and group velocity along any of some axes, for each stiffness (n, ., .).
 
-    A PML across that axis is unstable if it is negative (Bécache, Fauqueux and Joly, 2003).
+    A PML across an axis is unstable if it is negative there (Bécache, Fauqueux and Joly, 2003).
     """
     dim = dimension(stiffness)
     directions = sample_directions(dim, 720 if dim == 2 else 1500)
     moduli, polarisations = np.linalg.eigh(christoffel(stiffness[:, None], directions))
-    along = traction_operator(directions * np.eye(dim)[axis])
-    part = along @ stiffness[:, None] @ traction_operator(directions).swapaxes(-1, -2)
-    return (((part @ polarisations) * polarisations).sum(axis=-2) / moduli).min(axis=(1, 2))
+    stresses = stiffness[:, None] @ traction_operator(directions).swapaxes(-1, -2) @ polarisations
+    flows = [traction_operator(directions * np.eye(dim)[axis]) @ stresses for axis in axes]
+    return ((flows * polarisations[None]).sum(axis=-2) / moduli).min(axis=(0, 2, 3))

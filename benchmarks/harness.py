@@ -25,15 +25,15 @@ def cube(cells: int, material: Any = ROCK, dt: float | None = None, **solver: An
     )
 
 
-def stepper(simulation: af.Simulation) -> Callable[[], None]:
-    """A function that takes one time step of a state full of noise."""
-    operator = simulation._operator
+def stepper(simulation: af.Simulation, system: af.System | None = None) -> Callable[[], None]:
+    """A function that takes one time step of a state full of noise: on the whole system, unless given another."""
+    operator = system or simulation._schedule.system
     state = operator.zeros()
     state[:] = np.random.default_rng(0).standard_normal(len(state))
 
     def step() -> None:
         nonlocal state
-        state = simulation._integrator.step(operator, state, 0.0, simulation.dt)
+        state = simulation._schedule.integrator.step(operator, state, 0.0, simulation.dt)
 
     return step
 

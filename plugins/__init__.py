@@ -4,6 +4,8 @@ from acel_fenics.plugins.fluxes.central import Central
 from acel_fenics.plugins.fluxes.impedance import Impedance
 from acel_fenics.plugins.fluxes.penalty import Penalty
 from acel_fenics.plugins.fluxes.upwind import Upwind
+from acel_fenics.plugins.integrators.additive import AdditiveRungeKutta
+from acel_fenics.plugins.integrators.imex import IMEX
 from acel_fenics.plugins.integrators.lserk4 import LSERK4
 from acel_fenics.plugins.materials.anisotropic import Anisotropic
 from acel_fenics.plugins.materials.fluid import Fluid
@@ -13,7 +15,9 @@ from acel_fenics.plugins.materials.thomsen import Thomsen
 from acel_fenics.plugins.materials.transversely_isotropic import TransverselyIsotropic
 
 __all__ = [
+    "IMEX",
     "LSERK4",
+    "AdditiveRungeKutta",
     "Anisotropic",
     "Central",
     "Fluid",

@@ -41,7 +41,7 @@ def lopsided(face):
 def compare(space):
     fast = FastOperator(space)
     state, reference = random_state(fast), ReferenceOperator(space, UNOPTIMISED)
-    fast.incoming = reference.incoming = space.incoming and Incoming(space, space.incoming)
+    fast.forcing.incoming = reference.forcing.incoming = space.incoming and Incoming(space, space.incoming)
     return disagreement(space, fast.rate(state, 0.3), reference.rate(state, 0.3))
 
 

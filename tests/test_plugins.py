@@ -94,7 +94,7 @@ def test_the_example_package_runs_from_a_case_file(installed, tmp_path):
     assert 0 < largest_difference(*(read_csv(tmp_path / name / "traces.csv") for name in ("ours", "theirs"))) < 2e-3
     python(
         "-c",
-        "import acel_fenics as af; assert all(map(af.check_plugin, ['lax_friedrichs', 'sediment', 'rk4']))",
+        "import acel_fenics as af; assert all(map(af.check_plugin, ['lax_friedrichs', 'sediment', 'rk4', 'ars443']))",
         env=installed,
         cwd=tmp_path,
     )

@@ -46,7 +46,7 @@ def energies(case: str, steps: int, degree: int) -> tuple[af.Simulation, list[fl
         boundaries={"default": "pml", "top": top},
         pml=af.PML(thickness=1500, frequency_shift=1.0),
         time=af.Time(1000),
-        solver=af.Solver(degree=degree),
+        solver=af.Solver(degree=degree, precision="single"),
     )
     space, operator = simulation._space, simulation._operator
     state = stability._noise(space, operator.zeros(), np.ones(space.cells.count))
@@ -60,7 +60,7 @@ def energies(case: str, steps: int, degree: int) -> tuple[af.Simulation, list[fl
 
 def grows(found: list[float]) -> bool:
     """Whether the energy ever doubles, above round-off."""
-    return not (np.array(found) <= 2 * np.minimum.accumulate(found) + 1e-25).all()
+    return not (np.array(found) <= 2 * np.minimum.accumulate(found) + 1e-13).all()
 
 
 def main() -> None:

@@ -23,15 +23,22 @@ class _Forced(System):
     def zeros(self) -> Reals:
         return np.zeros(6)
 
-    def rate(self, state: Reals, t: float) -> Reals:
-        return self.matrix @ (state - self.exact(t)) + self._frequencies * np.cos(self._frequencies * t + 1)
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        return np.add(
+            self.matrix @ (state - self.exact(t)), self._frequencies * np.cos(self._frequencies * t + 1), out=out
+        )
+
+    def solve(self, state: Reals, t: float, factor: float) -> None:
+        block = np.eye(len(self.implicit)) - factor * self.matrix[np.ix_(self.implicit, self.implicit)]
+        state[self.implicit] += np.linalg.solve(block, factor * self.rate(state, t)[self.implicit])
 
 
 def check_integrator(integrator: Integrator) -> Iterator[Finding]:
-    """The measured order against the stated one."""
+    """The measured order against the stated one. An IMEX integrator gets half of the unknowns as implicit."""
     errors: list[float] = []
     for steps in 2 ** np.arange(1, 11):
         system, dt = _Forced(), 4 / steps
+        system.implicit = np.arange(3 if hasattr(integrator, "implicit_cells") else 0)
         state = system.exact(0)
         for step in range(steps):
             state = integrator.step(system, state, step * dt, dt)

@@ -44,7 +44,10 @@ def check(
 def _describe(kind: registry.Kind, name: str) -> str:
     try:
         factory = registry.load(kind, name)
-        options = [key if p.default is p.empty else f"{key}={p.default!r}" for key, p in parameters(factory).items()]
+        given = sorted(parameters(factory).values(), key=lambda p: p.default is not p.empty)
+        options = [
+            p.name if p.default is p.empty else f"{p.name}={p.default!r}".replace("<factory>", "...") for p in given
+        ]
     except Exception as error:
         return f"BROKEN: {error}"
     summary = (inspect.getdoc(factory) or "").partition("\n")[0]

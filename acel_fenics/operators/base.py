@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals, aligned_zeros
+from acel_fenics.arrays import Integers, Mask, Reals, aligned_zeros
 from acel_fenics.prescribed import Incoming
 from acel_fenics.space import Space
 from acel_fenics.stepping import System
@@ -20,19 +20,33 @@ class Load:
     rates: Callable[[float], Reals]
 
 
+@dataclass
+class Drive:
+    """What acts on a system from outside.
+
+    Attributes:
+        loads: The source terms.
+        incoming: The outer state of driven boundaries. Without it they absorb.
+    """
+
+    loads: Sequence[Load] = ()
+    incoming: Incoming | None = None
+
+
 class Operator(System):
     """The semi-discrete wave equations on a `Space`.
 
     Attributes:
-        loads: The source terms. There are none at first.
-        incoming: The outer state of driven boundaries. They absorb until it is set.
+        forcing: Empty at first, so that the operator can be probed for its stable step.
     """
 
     def __init__(self, space: Space, dtype: DTypeLike) -> None:
         super().__init__()
-        self.space, self.dtype = space, np.dtype(dtype)
-        self.loads: Sequence[Load] = ()
-        self.incoming: Incoming | None = None
+        self.space, self.dtype, self.forcing = space, np.dtype(dtype), Drive()
 
     def zeros(self) -> Reals:
         return aligned_zeros(self.space.layout.size, self.dtype)
+
+    def restricted(self, active: Mask) -> "Operator":
+        """An operator with the same forcing whose rates need be right only in some of the owned cells."""
+        return self

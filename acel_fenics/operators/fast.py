@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals, chunks
+from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel import build
@@ -24,21 +24,26 @@ from acel_fenics.space import Space
 class FastOperator(Operator):
     """Sorts the cells into batches that share a compiled kernel, and runs each batch in one pass."""
 
-    def __init__(self, space: Space, dtype: DTypeLike = np.float64) -> None:
+    def __init__(self, space: Space, dtype: DTypeLike = np.float64, active: Mask | None = None) -> None:
         super().__init__(space, dtype)
         self._halo = Halo(space, dtype)
         with on_all_ranks(space.comm):
             try:
-                self.batches = self._make_batches()
+                self.batches = self._make_batches(np.ones(space.cells.count, dtype=bool) if active is None else active)
             except UnrepresentableFlux as error:
                 remedy = "so the fast operator cannot run it; the operator 'reference' can, slowly"
                 raise InputError(f"solver.flux: {error}, {remedy}") from None
             build.load_all({batch.variant for batch in self.batches})
 
-    def rate(self, state: Reals, t: float) -> Reals:
-        rate = self.zeros()
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        rate = self.zeros() if out is None else out
         self._run(state, rate, t, 1.0, 0.0, 0.0, None)
         return rate
+
+    def restricted(self, active: Mask) -> Operator:
+        part = FastOperator(self.space, self.dtype, active)
+        part.forcing = self.forcing
+        return part
 
     def _stage(
         self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals
@@ -50,23 +55,23 @@ class FastOperator(Operator):
     ) -> None:
         state = np.ascontiguousarray(state, dtype=self.dtype)
         update = Update.of(self.space.layout.size, state, self._halo.values, residual, advanced, dt, keep, weight)
-        if self.incoming is not None:
-            self._halo.driven[:] = self.incoming(t)
+        if self.forcing.incoming is not None:
+            self._halo.driven[:] = self.forcing.incoming(t)
         MPI.Request.Waitall(self._halo.start(state))
         for batch in self.batches:
             batch.run(update)
-        for load in self.loads:
+        for load in self.forcing.loads:
             change = dt * load.rates(t)
             residual[load.indices] += change
             if advanced is not None:
                 advanced[load.indices] += weight * change
 
-    def _make_batches(self) -> list[Batch]:
+    def _make_batches(self, active: Mask) -> list[Batch]:
         table, batches = FaceTable(self.space), []
         for group in self.space.layout.groups:
-            pieces = defaultdict(list)
-            for rows in chunks(len(group.cells), 2048):
-                for form, piece in table.compact(group.cells[rows], group.is_fluid).items():
+            pieces, members = defaultdict(list), group.cells[active[group.cells]]
+            for rows in chunks(len(members), 2048):
+                for form, piece in table.compact(members[rows], group.is_fluid).items():
                     pieces[form].append(piece)
             for form, found in pieces.items():
                 cells, flux = (np.concatenate(arrays) for arrays in zip(*found, strict=True))

@@ -27,13 +27,13 @@ class ReferenceOperator(Operator):
         super().__init__(space, np.float64)
         self._compile = compile_ = partial(compile_form, jit_options=jit_options)
         self._terms = terms = Terms(space)
-        self._state, self._outer, self._conserved = (fem.Function(terms.waves) for _ in range(3))
+        self._state, self._outer, self._conserved = (fem.Function(terms.functions) for _ in range(3))
         self.form = compile_(terms.rates(self._state, self._outer))
         self._response = [compile_(terms.response(self._conserved))]
         self._response += [compile_(terms.sponge(self._state))] if terms.has_sponge else []
 
-        self._memory = {axis: fem.Function(terms.memory) for axis in terms.axes}
-        self._derivative = fem.Function(terms.memory) if terms.axes else None
+        self._memory = {axis: fem.Function(terms.functions) for axis in terms.axes}
+        self._derivative = fem.Function(terms.functions)
         self._feedback, self._derivatives, self._memory_rates = [], {}, {}
         for axis, psi in self._memory.items():
             self._feedback.append(compile_(terms.feedback(axis, psi)))
@@ -43,11 +43,12 @@ class ReferenceOperator(Operator):
         element = space.element
         self._inverse_mass = np.linalg.inv(element.from_lagrange.T @ element.mass @ element.from_lagrange)
 
-    def rate(self, state: Reals, t: float) -> Reals:
-        rate = self.zeros()
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        rate = self.zeros() if out is None else out
+        rate[:] = 0
         self._load(self._views(state), self._state)
-        if self.incoming is not None:
-            self._load(self._outer_views(self.incoming(t)), self._outer)
+        if self.forcing.incoming is not None:
+            self._load(self._outer_views(self.forcing.incoming(t)), self._outer)
         for axis, psi in self._memory.items():
             self._load(self._views(state, axis), psi)
             self._project(self._derivatives[axis], self._derivative)
@@ -56,7 +57,7 @@ class ReferenceOperator(Operator):
         self._project([self.form, *self._feedback], self._conserved)
         self._project(self._response, self._conserved)
         self._unload(self._conserved, self._views(rate))
-        for load in self.loads:
+        for load in self.forcing.loads:
             rate[load.indices] += load.rates(t)
         return rate
 

@@ -25,15 +25,14 @@ class Terms:
         active: If given, the forms are right only in the rows of these owned cells, and skip most others.
 
     Attributes:
-        waves: The Lagrange space of ``u`` and ``c``.
-        memory: That of ``psi`` and ``G``, for one axis.
+        functions: The Lagrange space of ``u`` and ``c``. One axis's ``psi`` and ``G`` use its first components.
         axes: The axes along which any active cell is damped.
     """
 
     def __init__(self, space: Space, active: Mask | None = None) -> None:
         self._space, mesh = space, space.cells.mesh
         active = np.ones(space.cells.count, dtype=bool) if active is None else active
-        self.waves = fem.functionspace(mesh, space.element.lagrange((field_count(space.dim, False),)))
+        self.functions = fem.functionspace(mesh, space.element.lagrange((field_count(space.dim, False),)))
         self.axes = [
             axis for axis in range(space.dim) if space.cells.anywhere(space.absorber.axes[active] >> axis & 1 > 0)
         ]
@@ -41,40 +40,36 @@ class Terms:
         self._setting = form_setting(space, active)
         self._dx = ufl.Measure("dx", mesh, 0, subdomain_data=[(0, np.flatnonzero(active).astype(np.int32))])
 
-    @cached_property
-    def memory(self) -> fem.FunctionSpace:
-        return fem.functionspace(self._space.cells.mesh, self._space.element.lagrange((2 * self._space.dim,)))
-
     def rates(self, state: Expr, incoming: Expr | None = None) -> ufl.Form:
-        return waves.rates(state, ufl.TestFunction(self.waves), incoming, self._space.flux, self._setting)
+        return waves.rates(state, ufl.TestFunction(self.functions), incoming, self._space.flux, self._setting)
 
     def response(self, conserved: Expr) -> ufl.Form:
-        return constitutive.response(conserved, ufl.TestFunction(self.waves), *self._material, self._dx)
+        return constitutive.response(conserved, ufl.TestFunction(self.functions), *self._material, self._dx)
 
     def energy(self, conserved: Expr) -> ufl.Form:
         return constitutive.energy(conserved, *self._material, self._dx)
 
     def derivatives(self, axis: int, state: Expr, incoming: Expr | None = None) -> ufl.Form:
-        test = ufl.TestFunction(self.memory)
+        test = ufl.TestFunction(self.functions)
         return pml.derivatives(state, test, incoming, self._space.flux, self._setting, self._unit(axis))
 
     def feedback(self, axis: int, memory: Expr) -> ufl.Form:
-        return pml.feedback(memory, ufl.TestFunction(self.waves), self._setting, self._unit(axis))
+        return pml.feedback(memory, ufl.TestFunction(self.functions), self._setting, self._unit(axis))
 
     def damping(self, axis: int, value: Expr) -> ufl.Form:
         space = self._space
         damping = np.zeros((space.cells.count, len(space.element.points)))
         for group in space.layout.groups:
             damping[group.cells] = space.absorber.damping(group.cells)[..., axis]
-        return pml.decay(value, ufl.TestFunction(self.memory), cellwise(space, damping, at_points=True), self._dx)
+        return pml.decay(value, ufl.TestFunction(self.functions), cellwise(space, damping, at_points=True), self._dx)
 
     def shift_and_sponge(self, memory: Expr) -> ufl.Form:
         rate = cellwise(self._space, self._space.absorber.shift + self._space.absorber.sponge)
-        return pml.decay(memory, ufl.TestFunction(self.memory), rate, self._dx)
+        return pml.decay(memory, ufl.TestFunction(self.functions), rate, self._dx)
 
     def sponge(self, state: Expr) -> ufl.Form:
         rate = cellwise(self._space, self._space.absorber.sponge)
-        return pml.decay(state, ufl.TestFunction(self.waves), rate, self._dx)
+        return pml.decay(state, ufl.TestFunction(self.functions), rate, self._dx)
 
     def _unit(self, axis: int) -> fem.Constant:
         return fem.Constant(self._space.cells.mesh, np.eye(self._space.dim)[axis])

@@ -1,0 +1,1 @@
+"""The implicit part of an IMEX step: which cells, their matrix, and its factorisation."""
