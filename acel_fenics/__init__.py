@@ -5,62 +5,89 @@ The public interface is what this module and its `plugins`, `exact` and `plots` 
 
 import mpi4py.MPI  # noqa: F401  (DOLFINx finds libmpi only if this comes first)
 
-from acel_fenics.case import load_case
 from acel_fenics.checks import check_plugin
+from acel_fenics.discrete.prescribed import InitialState, Wave
+from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, RunError
 from acel_fenics.forms.faces import Face, Flux, Side
-from acel_fenics.medium import Material, Medium, Points, Property
+from acel_fenics.inputs.case import load_case
+from acel_fenics.inputs.events import read_sources
+from acel_fenics.inputs.grids import Grid, GridLayout, read_grid, read_surface
+from acel_fenics.inputs.meshes import read_mesh
+from acel_fenics.inputs.stations import read_receivers
+from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer, LayeredBox
-from acel_fenics.mesh.files import read_mesh
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.prescribed import InitialState, Wave
-from acel_fenics.receivers import Receiver
+from acel_fenics.outputs.formats import write_traces
+from acel_fenics.outputs.seismic import to_obspy
+from acel_fenics.outputs.trace_files import read_traces
+from acel_fenics.problem.medium import Material, Medium, Phases, Points, Property
+from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
+from acel_fenics.problem.settings import PML, Output, Slice, Solver, Sponge, Time
+from acel_fenics.problem.sources import DoubleCouple, Force, Forcing, Injection, Moment
+from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.registry import register
-from acel_fenics.settings import PML, Solver, Sponge, Time
 from acel_fenics.simulation import Result, Simulation
-from acel_fenics.sources import Force, Forcing, Injection, Moment
 from acel_fenics.stepping import ImplicitCells, Integrator, System
 from acel_fenics.traces import Traces
-from acel_fenics.wavefield import Wavefield
-from acel_fenics.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
 
 __all__ = [
     "PML",
+    "Body",
+    "ClosedSurface",
+    "DoubleCouple",
     "Face",
     "Flux",
     "Force",
     "Forcing",
     "Gaussian",
+    "Grid",
+    "GridLayout",
     "ImplicitCells",
     "InitialState",
     "Injection",
     "InputError",
     "Integrator",
+    "Isosurface",
     "Layer",
     "LayeredBox",
     "Material",
     "Medium",
     "Moment",
+    "Output",
+    "Phases",
     "Points",
     "Property",
     "Receiver",
     "Result",
     "Ricker",
     "RunError",
+    "Sampled",
     "Side",
     "Simulation",
+    "Slice",
     "SmoothStep",
     "Solver",
     "Sponge",
     "System",
     "TaggedMesh",
     "Time",
+    "ToneBurst",
     "Traces",
     "Wave",
     "Wavefield",
     "Wavelet",
     "check_plugin",
     "load_case",
+    "read_grid",
     "read_mesh",
+    "read_receivers",
+    "read_sources",
+    "read_surface",
+    "read_traces",
+    "receiver_grid",
+    "receiver_line",
     "register",
+    "to_obspy",
+    "write_traces",
 ]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-Reals = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
+# The names tell the reader. Their widths vary, and NumPy's stubs cannot follow that through arithmetic.
+Reals = NDArray[Any]
+Integers = NDArray[Any]
 Mask = NDArray[np.bool_]
 
 

@@ -1,7 +1,9 @@
 """The ``acel`` command. Exit status: 0 done, 1 failed run, 2 bad input."""
 
 import logging
+import signal
 import sys
+import time
 import traceback
 from importlib.metadata import version
 from typing import Annotated
@@ -11,6 +13,10 @@ from mpi4py import MPI
 import typer
 
 from acel_fenics.commands import plugins
+from acel_fenics.commands.check import check
+from acel_fenics.commands.doctor import doctor
+from acel_fenics.commands.init import init
+from acel_fenics.commands.plot import plot
 from acel_fenics.commands.run import run
 from acel_fenics.commands.verify import verify
 from acel_fenics.errors import InputError, RunError
@@ -18,8 +24,8 @@ from acel_fenics.logs import logger
 
 log = logger(__name__)
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(run)
-app.command()(verify)
+for command in (init, check, run, plot, verify, doctor):
+    app.command()(command)
 app.add_typer(plugins.app, name="plugins")
 
 
@@ -47,14 +53,30 @@ def main() -> None:
     handler.setFormatter(_Formatter())
     logging.getLogger("acel_fenics").addHandler(handler)
     logging.getLogger("acel_fenics").setLevel(logging.INFO)
+    for number in (signal.SIGTERM, signal.SIGPIPE):  # PETSc's handlers would report these as crashes
+        signal.signal(number, signal.SIG_DFL)
+    private = MPI.COMM_WORLD.Dup()
     try:
         app(prog_name="acel")
-    except (InputError, RunError) as error:
-        log.error("%s", error)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    except (InputError, RunError, MemoryError) as error:
+        status, message = 2 if isinstance(error, InputError) else 1, str(error) or "out of memory"
+        if not _all_ranks_arrive(private):
+            print(f"error on rank {private.rank}: {message}", file=sys.stderr, flush=True)
+            MPI.COMM_WORLD.Abort(status)
+        log.error("%s", message)
+        sys.exit(status)
     except Exception:
-        # Only this rank may know of it, and the others would wait for ever.
         traceback.print_exc()
-        if MPI.COMM_WORLD.size > 1:
+        if private.size > 1:
             MPI.COMM_WORLD.Abort(1)
         sys.exit(1)
+
+
+def _all_ranks_arrive(comm: MPI.Comm, patience: float = 20.0) -> bool:
+    """If only some ranks know of a failure, the others would wait for them for ever."""
+    request, deadline = comm.Ibarrier(), time.monotonic() + patience
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True

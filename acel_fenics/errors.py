@@ -5,12 +5,9 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mpi4py import MPI
-
-if TYPE_CHECKING:
-    from acel_fenics.traces import Traces
 
 
 class InputError(ValueError):
@@ -18,9 +15,9 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run failed. `traces` holds what was recorded until then, if it had started."""
+    """A run failed. `traces` holds the `Traces` recorded until then, if it had started."""
 
-    traces: "Traces | None" = None
+    traces: Any = None
 
 
 @contextmanager

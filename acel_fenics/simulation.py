@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -12,26 +14,29 @@ from mpi4py import MPI
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acel_fenics import registry, schedule
 from acel_fenics.arrays import Reals
-from acel_fenics.discretisation import discretise
-from acel_fenics.driver import integrate
-from acel_fenics.errors import RunError, on_all_ranks, within
-from acel_fenics.excitation import Excitation
+from acel_fenics.discrete.excitation import Excitation
+from acel_fenics.discrete.prescribed import Incoming, InitialState, Wave, fill_state
+from acel_fenics.discrete.recorder import Recorder
+from acel_fenics.discrete.wavefield import Wavefield
+from acel_fenics.errors import InputError, RunError, on_all_ranks, within
 from acel_fenics.logs import logger
+from acel_fenics.machine import available_memory
+from acel_fenics.marching import schedule
+from acel_fenics.marching.driver import integrate
+from acel_fenics.marching.watch import EnergyWatch
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
-from acel_fenics.prescribed import Incoming, InitialState, Wave, fill_state
-from acel_fenics.receivers import Receiver
-from acel_fenics.recorder import Recorder
-from acel_fenics.settings import PML, Solver, Sponge, Time
-from acel_fenics.sources import Source
+from acel_fenics.outputs.files import describe, provenance
+from acel_fenics.outputs.folder import RunFolder, require_possible
+from acel_fenics.planning.discretisation import Problem, discretise
+from acel_fenics.problem.receivers import Receiver
+from acel_fenics.problem.settings import PML, Output, Solver, Sponge, Time
+from acel_fenics.problem.sources import Source
 from acel_fenics.traces import Traces
-from acel_fenics.watch import EnergyWatch
-from acel_fenics.wavefield import Wavefield
 
 log = logger(__name__)
 
@@ -68,13 +73,12 @@ class Simulation:
         solver: The numerical method.
         pml: Options of the boundaries of that kind.
         sponge: Likewise.
+        output: What a run writes, if it is given a folder.
         comm: The ranks that share a box. A mesh brings its own.
 
     Attributes:
         mesh: The tagged mesh.
         degree: The polynomial degree.
-        dt: The time step.
-        steps: The number of steps.
 
     Raises:
         InputError: On every rank, if the problem cannot be run as posed.
@@ -93,88 +97,116 @@ class Simulation:
         solver: Solver | None = None,
         pml: PML | None = None,
         sponge: Sponge | None = None,
+        output: Output | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
     ) -> None:
         started = perf_counter()
-        self._time, self._solver, self._initial = time, solver or Solver(), initial
-        with within("solver.integrator"):
-            self._integrator = registry.create("integrator", self._solver.integrator)
+        options = solver or Solver(), pml or PML(), sponge or Sponge()
+        posed = Problem(domain, materials, boundaries or {}, sources, receivers, initial, time, *options)
         with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
-            self._space = discretise(
-                domain, materials, boundaries or {}, sources, receivers, time, self._solver, pml, sponge, comm
-            )
-            self._excitation = Excitation(self._space, sources)
-            self._recorder = Recorder(self._space, receivers)
+            self._problem, self._space, self._spectrum = problem, space, _ = discretise(posed, comm)
+            self._excitation, self._recorder = Excitation(space, problem.sources), Recorder(space, problem.receivers)
             self._operator = self._make_operator()
-            self._schedule = schedule.plan(self._operator, self._integrator, time)
+            self._schedule = schedule.plan(self._operator, problem.solver.integrator, time)
         self._operator.forcing.loads = self._excitation.loads
-        if self._space.incoming is not None:
-            with on_all_ranks(self._space.comm), within("boundaries"):
-                self._operator.forcing.incoming = Incoming(self._space, self._space.incoming)
-        self.mesh, self.degree = self._space.cells.tagged, self._space.element.degree
-        self.steps = self._schedule.steps
-        self.dt = time.end / self.steps
-        self._figures = {
-            "cells": self._space.cells.global_count,
-            "degree": int(self.degree),
-            "steps": self.steps,
-            "dt": self.dt,
-            "precision": self._solver.precision,
-            "ranks": self._space.comm.size,
-            "setup_seconds": perf_counter() - started,
-        }
-        log.info(
-            "%d cells of degree %d, %d steps of %.4g s",
-            self._space.cells.global_count,
-            self.degree,
-            self.steps,
-            self.dt,
-        )
+        if space.incoming is not None:
+            with on_all_ranks(space.comm), within("boundaries"):
+                self._operator.forcing.incoming = Incoming(space, space.incoming)
+        self.mesh, self.degree, self._output = space.cells.tagged, space.element.degree, output or Output()
+        if self._recorder.bytes_for(self.steps) > available_memory(space.comm):
+            raise InputError(
+                f"the record of {self.steps:.3g} steps of {self.dt:.3g} s is too big for memory: check [time]"
+            )
+        require_possible(self._output, space, self._recorder.blank(self._sample_times()))
+        self._provenance = provenance(describe({**vars(problem), "output": self._output}))
+        self._setup_seconds = perf_counter() - started
+        log.info("%(cells)d cells of degree %(degree)d, %(steps)d steps of %(dt).4g s", self.summary)
+
+    @property
+    def steps(self) -> int:
+        """The number of steps."""
+        return self._schedule.steps
+
+    @property
+    def dt(self) -> float:
+        """The time step."""
+        return self._problem.time.end / self.steps
 
     @property
     def summary(self) -> dict[str, Any]:
         """The figures of the set-up, as in ``run.json``."""
-        return self._figures | self._schedule.figures
+        return {
+            "cells": self._space.cells.global_count,
+            "degree": int(self.degree),
+            "steps": self.steps,
+            "dt": self.dt,
+            "precision": self._problem.solver.precision,
+            "ranks": self._space.comm.size,
+            "setup_seconds": self._setup_seconds,
+            **self._schedule.figures,
+        }
 
-    def run(self, observers: Sequence[Observer] = ()) -> Result:
-        """Run from the start. Each observer is called, on every rank, before the first step and after each.
+    def run(
+        self,
+        observers: Sequence[Observer] = (),
+        *,
+        out: str | Path | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+    ) -> Result:
+        """Run to the end.
+
+        Args:
+            observers: Each is called, on every rank, before the first step and after each.
+            out: A folder for the outputs and the checkpoints. SIGTERM or Ctrl-C then ends the run after one.
+            resume: Continue from that folder's checkpoint, on any number of ranks.
+            overwrite: Replace the results in that folder.
 
         Raises:
-            RunError: On every rank, if the run blows up. It holds the traces so far.
+            RunError: On every rank, if the run blows up, is stopped or cannot write. It holds the traces so far.
         """
-        started = perf_counter()
+        started, state, first = perf_counter(), self._initial_state(), 0
+
+        def summary() -> dict[str, Any]:
+            return self.summary | {"solve_seconds": perf_counter() - started}
+
+        folder = None
+        if out is not None:
+            folder = RunFolder(
+                Path(out), self._space, self._output, self._recorder, self._traces, lambda: summary() | self._provenance
+            )
+            if saved := folder.open(state, resume, overwrite):
+                first, started = saved["step"], started - saved["solve_seconds"]
+                self._schedule = replace(self._schedule, steps=saved["steps"])
+        elif resume:
+            raise InputError("resume needs the folder to continue from, as out")
+
         watch = EnergyWatch(self._space, self._excitation, self.steps, self._advice())
-        try:
-            with threadpool_limits(1):
-                wavefield = integrate(
-                    self._schedule.system,
-                    self._schedule.integrator,
-                    self._initial_state(),
-                    self.dt,
-                    range(self.steps),
-                    partial(Wavefield, self._space),
-                    [self._recorder, watch, *observers],
-                )
-        except RunError as error:
-            error.traces = self._traces()
-            raise
-        return Result(self._traces(), wavefield, self.summary | {"solve_seconds": perf_counter() - started})
+        system, integrator, view = self._schedule.system, self._schedule.integrator, partial(Wavefield, self._space)
+        everyone: list[Observer] = [self._recorder, watch, *observers, *([folder] if folder else [])]
+        with threadpool_limits(1), folder.recording() if folder else nullcontext():
+            try:
+                wavefield = integrate(system, integrator, state, self.dt, range(first, self.steps), view, everyone)
+            except RunError as error:
+                error.traces = self._traces()
+                raise
+        return Result(self._traces(), wavefield, summary())
 
     def _make_operator(self) -> Operator:
-        if self._solver.operator == "reference":
+        if self._problem.solver.operator == "reference":
             return ReferenceOperator(self._space)
-        return FastOperator(self._space, np.float32 if self._solver.precision == "single" else np.float64)
+        return FastOperator(self._space, np.float32 if self._problem.solver.precision == "single" else np.float64)
 
     def _initial_state(self) -> Reals:
         state = self._operator.zeros()
-        if self._initial is not None:
+        if self._problem.initial is not None:
             with on_all_ranks(self._space.comm), within("initial"):
-                fill_state(self._space, state, self._initial)
+                fill_state(self._space, state, self._problem.initial)
         return state
 
     def _advice(self) -> str:
         causes = []
-        if self._time.dt is not None:
+        if self._problem.time.dt is not None:
             causes.append("time.dt may be too long: leave it out, and a stable one is chosen.")
         if any(isinstance(slab.options, PML) for slab in self._space.absorber.slabs):
             causes.append(
@@ -185,5 +217,8 @@ class Simulation:
         return " ".join(causes) or "Check the flux with 'acel plugins check', or set a shorter time.dt."
 
     def _traces(self) -> Traces:
-        interval = self._time.sample_interval or self.dt
-        return self._recorder.traces(self.dt, interval * np.arange(math.floor(self._time.end / interval + 1e-6) + 1))
+        return self._recorder.traces(self.dt, self._sample_times(), self._provenance)
+
+    def _sample_times(self) -> Reals:
+        interval = self._problem.time.sample_interval or self.dt
+        return interval * np.arange(math.floor(self._problem.time.end / interval + 1e-6) + 1)

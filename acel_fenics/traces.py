@@ -1,6 +1,7 @@
 """Recorded time series."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,19 @@ class Traces(Mapping[str, Reals]):
 
     Attributes:
         t: The times of the samples.
+        positions: Of the receivers, by name.
+        provenance: The resolved case and the versions that made them.
     """
 
-    def __init__(self, t: Reals, channels: Mapping[str, Reals]) -> None:
+    def __init__(
+        self,
+        t: Reals,
+        channels: Mapping[str, Reals],
+        positions: Mapping[str, Sequence[float]] | None = None,
+        provenance: Mapping[str, Any] | None = None,
+    ) -> None:
         self.t, self._channels = t, dict(channels)
+        self.positions, self.provenance = dict(positions or {}), dict(provenance or {})
 
     def __getitem__(self, name: str) -> Reals:
         if name not in self._channels:

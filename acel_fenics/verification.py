@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics import accuracy, stability
+from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import unknown
 from acel_fenics.exact import ExactWave, plane_wave, rayleigh_wave, reflected_wave, scholte_wave, stoneley_wave
-from acel_fenics.medium import Medium, Points
+from acel_fenics.marching import stability
 from acel_fenics.mesh.box import Layer, LayeredBox
-from acel_fenics.settings import Solver, Time
+from acel_fenics.planning import accuracy
+from acel_fenics.problem.medium import Medium, Points
+from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.simulation import Simulation
-from acel_fenics.wavefield import Wavefield
 
 WAVELENGTH = 2000.0
 
@@ -46,12 +47,14 @@ class Problem:
         materials: Above and below height zero, or one for all.
         top: The height of the box's top; it is a free surface if it is zero. None makes the box a periodic cube.
         dim: The space dimension.
+        time_error: What the integrator may add, as a share of `accuracy.miss`.
     """
 
     wave: ExactWave
     materials: Sequence[Any]
     top: float | None
     dim: int
+    time_error: float = 0.03
 
     def simulation(self, cells: int, time: Time, solver: Solver) -> Simulation:
         """The problem with so many cells in a wavelength."""
@@ -92,7 +95,8 @@ def _rayleigh(dim: int) -> Problem:
 
 def _stoneley(dim: int) -> Problem:
     pair = _lame(3, 3, 10), _lame(1, 1, 1)
-    return Problem(stoneley_wave(*pair, WAVELENGTH, dim), pair, WAVELENGTH, dim)
+    # This wave hardly decays by the driven boundary, where a Runge-Kutta scheme makes an error of its own.
+    return Problem(stoneley_wave(*pair, WAVELENGTH, dim), pair, WAVELENGTH, dim, time_error=0.003)
 
 
 def _scholte(dim: int) -> Problem:
@@ -147,10 +151,10 @@ def convergence(name: str, solver: Solver, end: float, meshes: Sequence[int], di
 def _accurate_step(problem: Problem, simulation: Simulation, size: float, end: float) -> float:
     """The step at which the integrator's error on the wave is well below what the mesh can give."""
     fastest = max(problem.wave._partials, key=lambda partial: partial.omega)
-    tolerance = 0.03 * accuracy.miss(simulation.degree, np.linalg.norm(fastest.wavevector.real) * size)
+    tolerance = problem.time_error * accuracy.miss(simulation.degree, np.linalg.norm(fastest.wavevector.real) * size)
     steps = simulation.dt * np.geomspace(1, 1 / 30, 60)
     z = 1j * fastest.omega * steps
-    enough = np.abs(stability.amplification(simulation._integrator, z) - np.exp(z)) * end / steps <= tolerance
+    enough = np.abs(stability.amplification(simulation._schedule.integrator, z) - np.exp(z)) * end / steps <= tolerance
     return float(steps[enough.argmax() if enough.any() else -1])
 
 

@@ -9,6 +9,7 @@ from acel_fenics.plugins.integrators.imex import IMEX
 from acel_fenics.plugins.integrators.lserk4 import LSERK4
 from acel_fenics.plugins.materials.anisotropic import Anisotropic
 from acel_fenics.plugins.materials.fluid import Fluid
+from acel_fenics.plugins.materials.gridded import Gridded
 from acel_fenics.plugins.materials.isotropic import Isotropic
 from acel_fenics.plugins.materials.orthorhombic import Orthorhombic
 from acel_fenics.plugins.materials.thomsen import Thomsen
@@ -21,6 +22,7 @@ __all__ = [
     "Anisotropic",
     "Central",
     "Fluid",
+    "Gridded",
     "Impedance",
     "Isotropic",
     "Orthorhombic",

@@ -8,12 +8,12 @@ import dolfinx
 import numpy as np
 
 from acel_fenics import Medium, TaggedMesh
+from acel_fenics.discrete.space import Space
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import coordinate_element
 from acel_fenics.plugins import Fluid, Impedance, Isotropic
-from acel_fenics.space import Space
 
 WATER = Fluid(vp=1500, density=1000)
 ROCK = Isotropic(vp=3000, vs=1500, density=2500)

@@ -88,6 +88,13 @@ def test_a_blow_up_has_status_1_and_keeps_its_traces(ranks, tmp_path):
         ('name = "G"', 'name = "H"', "receivers[1] (H): an earlier receiver has this name"),
         ('name = "G"', 'name = "G"\nside = "fluid"', "receivers[1] (G): side is 'fluid', but no fluid"),
         ("[600, 150]", "[6000, 150]", "receivers[0] (H): position (6000, 150) is outside"),
+        ("size = 150", "size = 1e-3", "too big for memory"),
+        ("size = 150", "size = 1e-12", "too big for memory"),
+        ("end = 1.5", "end = 1.5\ndt = 1e-13", "too big for memory"),
+        ("top = 0", "top = { file = 'none.nc' }", "layers[1]: top: cannot read none.nc"),
+        ("[solver]", "[[bodies]]\nmaterial = 'rock'\n[solver]", "bodies[0]: give either"),
+        ("[solver]", "[output]\nformats = ['wav']\n[solver]", "output: formats"),
+        ("[solver]", "[output]\nslices = [{ component = 'vz', interval = 1 }]\n[solver]", "output.slices[0]"),
         ("[domain]", "format_version = 2\n[domain]", "format_version is 2"),
     ],
 )
@@ -104,8 +111,49 @@ def test_a_case_may_be_saved_as_windows_saves_it(encoding, tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "warning"),
-    [("size = 150", "size = 900", "too coarse"), ("delay = 0.6", "delay = 0.2", "is cut there")],
+    [
+        ("size = 150", "size = 900", "too coarse"),
+        ("delay = 0.6", "delay = 0.2", "is cut there"),
+        ("vp = 1500", "vp = 1.5", "looks like km/s"),
+        ("density = 1000", "density = 1.0", "looks like g/cm^3"),
+        ("density = 2500", "density = 2.5", "looks like g/cm^3"),
+    ],
 )
 def test_doubtful_input_is_warned_of(old, new, warning, tmp_path, warnings_logged):
     af.load_case(edited(tmp_path, old, new))
     assert warning in warnings_logged()
+
+
+def test_air_is_not_taken_for_wrong_units(tmp_path, warnings_logged):
+    af.load_case(edited(tmp_path, "vp = 1500\ndensity = 1000", "vp = 340\ndensity = 1.2"))
+    assert "looks like" not in warnings_logged()
+
+
+def test_a_case_takes_its_model_body_stations_and_wavelet_from_files_beside_it(tmp_path):
+    x, depth = np.linspace(0, 2000, 21)[:, None], np.linspace(0, 1500, 31)
+    vp = np.where(depth < 320, 1.5, np.where(np.hypot(x - 1200, depth - 900) < 300, 4.5, 3.0))
+    np.savez(tmp_path / "model.npz", x=x.ravel(), depth=depth, vp=vp, vs=np.where(vp > 2, vp / 2, 0))
+    np.savetxt(tmp_path / "pulse.txt", np.column_stack([t := np.linspace(0, 3, 100), af.Ricker(1)(t)]))
+    (tmp_path / "stations.csv").write_text("name;x\nA;1500,5\nB;1800\n")
+    (tmp_path / "case.toml").write_text("""
+        domain = { min = [0, -1500], max = [2000, 0] }
+        layers = [{ material = "model" }]
+        bodies = [{ material = "salt", isosurface = { model = "model", above = 3750 } }]
+        materials.model = { kind = "gridded", file = "model.npz", speed_unit = "km/s", density = 2000 }
+        materials.salt = { kind = "isotropic", vp = 4500, vs = 2600, density = 2200 }
+        time.end = 0.1
+        sources = [{ kind = "injection", position = [300, -100], wavelet = { kind = "sampled", file = "pulse.txt" } }]
+        receivers = [
+            { file = "stations.csv", on = "seabed" },
+            { kind = "line", name = "L", start = [1000], end = [1200], count = 2, on = "surface" },
+        ]
+    """)
+    simulation = af.load_case(tmp_path / "case.toml")
+    assert simulation.run().traces.positions == {
+        "A": (1500.5, -325),
+        "B": (1800, -325),
+        "L1": (1000, 0),
+        "L2": (1200, 0),
+    }
+    cells = simulation._space.cells
+    assert cells.volume[cells.region == simulation.mesh.regions["salt"]].sum() == pytest.approx(np.pi * 300**2, rel=0.1)

@@ -6,9 +6,11 @@ from commands import acel
 from meshes import ROCK, WATER
 
 import acel_fenics as af
-from acel_fenics import dispersion, verification
+from acel_fenics import verification
 from acel_fenics.exact import reflected_wave, scholte_wave, stoneley_wave
+from acel_fenics.planning import dispersion
 from acel_fenics.plugins import Fluid, Isotropic, Thomsen
+from acel_fenics.problem.medium import sample_material
 
 
 @pytest.mark.parametrize(
@@ -65,14 +67,14 @@ def standing(material):
 
     def stress(x):
         g = slope(shape, x)
-        stiffness = af.medium.sample_material(material, af.Points(x)).stiffness(2)
+        stiffness = sample_material(material, af.Points(x)).stiffness(2)
         return np.einsum("nij,jn->in", stiffness, [g[0, 0], g[1, 1], g[0, 1] + g[1, 0]])[[[0, 2], [2, 1]]]
 
     amplitudes = {}
 
     def force(x, t):
         if (key := x.tobytes()) not in amplitudes:
-            density = af.medium.sample_material(material, af.Points(x)).density
+            density = sample_material(material, af.Points(x)).density
             amplitudes[key] = -density * shape(x) - np.einsum("jijn->in", slope(stress, x))
         return amplitudes[key] * np.sin(t)
 

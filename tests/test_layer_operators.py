@@ -5,7 +5,7 @@ from meshes import distorted, every_class, make_space
 from test_operators import EVERY_BOUNDARY, compare, rusanov
 
 import acel_fenics as af
-from acel_fenics.absorber import Slab
+from acel_fenics.discrete.absorber import Slab
 from acel_fenics.plugins import Central, Impedance, Penalty, Upwind
 
 

@@ -6,12 +6,12 @@ import ufl
 from meshes import MIXED, disagreement, distorted, every_class, make_space, random_state
 
 import acel_fenics as af
+from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.element import Element
 from acel_fenics.kernel import bernstein
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.plugins import Anisotropic, Central, Fluid, Impedance, Penalty, Upwind
-from acel_fenics.prescribed import Incoming
 
 
 def incoming(x, t):

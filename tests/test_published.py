@@ -1,8 +1,8 @@
-"""Traces that others have published, where a copy lies beside the checkout. Run with ``pytest -m published``."""
+"""Traces and meshes that others have published, where a copy lies beside the checkout. Run with ``pytest -m published``."""
 
 import numpy as np
 import pytest
-from commands import PUBLIC, read_csv
+from commands import PUBLIC, acel, largest_difference, read_csv
 
 import acel_fenics as af
 from acel_fenics.plugins import Isotropic
@@ -45,3 +45,56 @@ def test_double_couple_in_a_full_space():
         solver=af.Solver(precision="single"),
     ).run().traces  # fmt: skip
     assert worst_misfit(traces, table["t"] + 4, {name: table[name.replace(".", "_")] for name in traces}) < 0.01
+
+
+def test_layer_over_half_space():
+    """SCEC's LOH.1, with the moment rate widened from 0.06 s to 0.3 s. Its axes are north, east and down."""
+    table, wavelet = read_csv(PUBLIC / "loh1" / "traces.csv"), af.SmoothStep(0.3)
+    traces = af.Simulation(
+        af.LayeredBox((-1500, -1500, -4000), (9500, 7500, 0), [af.Layer("layer"), af.Layer("below", -1000)], 1000),
+        {"layer": Isotropic(vp=4000, vs=2000, density=2600), "below": Isotropic(vp=6000, vs=3464, density=2700)},
+        boundaries={"default": "pml", "top": "free"},
+        sources=[af.Moment((0, 0, -2000), wavelet, tensor={"xy": 1e18})],
+        receivers=[af.Receiver("R", (8000, 6000), on="surface")],
+        time=af.Time(9, 0.008),
+        solver=af.Solver(degree=4, precision="single"),
+    ).run().traces  # fmt: skip
+    published = {
+        f"R.v{ours}": sign
+        * 0.008
+        * np.convolve(table[f"impulse_v{theirs}"], wavelet.derivative(traces.t))[: len(traces.t)]
+        for ours, theirs, sign in (("x", "y", 1), ("y", "x", 1), ("z", "z", -1))
+    }
+    assert worst_misfit(traces, traces.t, published) < 0.05
+
+
+MARINE = """
+mesh.file = "{public}/gmsh/petgem_marine_22_ascii.msh"
+regions = {{ Water = "water", Sediments1 = "rock", Oil = "rock", Sediments2 = "rock" }}
+boundaries.top = "free"
+time.end = 0.05
+sources = [{{ kind = "injection", position = [1750, 1750, -980], wavelet = {{ kind = "ricker", frequency = 40 }} }}]
+receivers = [{{ name = "R", position = [1760, 1750], on = "seabed" }}]
+"""
+OCEAN = """
+mesh.file = "{public}/seissol/ocean_ttpv1_18k.puml.h5"
+regions = {{ 0 = "water", 1 = "rock" }}
+time.end = 1.5
+sources = [{{ kind = "injection", position = [0, 0, 500], wavelet = {{ kind = "ricker", frequency = 1 }} }}]
+receivers = [{{ name = "R", position = [700, 300], on = "seabed" }}]
+"""
+MATERIALS = """
+materials.water = { kind = "fluid", vp = 1500, density = 1000 }
+materials.rock = { kind = "isotropic", vp = 6000, vs = 3464, density = 2670 }
+solver.degree = 2
+"""
+
+
+@pytest.mark.parametrize("case", [MARINE, OCEAN], ids=["marine", "ocean"])
+def test_real_meshes_run_alike_on_one_and_two_ranks(case, tmp_path):
+    (tmp_path / "case.toml").write_text(case.format(public=PUBLIC.resolve()) + MATERIALS)
+    for ranks in (1, 2):
+        print(acel("run", tmp_path / "case.toml", "--out", tmp_path / str(ranks), ranks=ranks).stderr.splitlines()[:3])
+    difference = largest_difference(*(read_csv(tmp_path / name / "traces.csv") for name in "12"))
+    print(difference)
+    assert difference < 1e-10

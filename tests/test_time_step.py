@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from meshes import MIXED, distorted, make_space
 
-from acel_fenics import stability
+from acel_fenics.marching import stability
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import LSERK4, Central, Fluid, Impedance, Isotropic, Penalty
 

@@ -17,9 +17,9 @@ FLUXES = {"central": ":", "penalty": "-", "upwind": "--"}
 
 
 def history(flux: str, degree: int) -> dict[float, float]:
-    """The error of a Scholte wave about twice a second, with eight cells in a wavelength."""
+    """The error of a Scholte wave about twice a second, with six cells in a wavelength."""
     problem, errors = verification.PROBLEMS["scholte"](3), {}
-    simulation = problem.simulation(8, af.Time(25), af.Solver(degree=degree, flux=flux))
+    simulation = problem.simulation(6, af.Time(25), af.Solver(degree=degree, flux=flux))
 
     def measure(wavefield: af.Wavefield) -> None:
         if (simulation.steps - wavefield.step) % (simulation.steps // 50) == 0:
@@ -34,7 +34,7 @@ parser.add_argument("--out", type=Path, default=Path("out"))
 args = parser.parse_args()
 
 figure = Figure(figsize=(8, 5), layout="constrained")
-axes = figure.add_subplot(xlabel="time (s)", ylabel="relative L2 error of velocity", title="Scholte wave, h = 250 m")
+axes = figure.add_subplot(xlabel="time (s)", ylabel="relative L2 error of velocity", title="Scholte wave, h = 333 m")
 say("| N | Flux | Largest error up to 5 s | Largest error after 20 s |\n|---|---|---|---|")
 for colour, degree in enumerate((2, 4, 6)):
     for flux, style in FLUXES.items():

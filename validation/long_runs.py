@@ -10,19 +10,18 @@ from typing import Any
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics import stability
 from acel_fenics.logs import say
+from acel_fenics.marching import stability
 from acel_fenics.plugins import Fluid, Isotropic, Orthorhombic, Thomsen
 
 WATER, ROCK = Fluid(vp=1500, density=1000), Isotropic(vp=3000, vs=1500, density=2500)
+ORTHORHOMBIC = Orthorhombic(**Orthorhombic.example)
+TILTED = Thomsen(vp=3000, vs=1500, epsilon=0.25, delta=0.05, gamma=0.1, density=2400, tilt=35, azimuth=20)
 CASES: dict[str, tuple[Any, Any, str]] = {  # the upper and the lower material, and the top
     "seabed": (WATER, ROCK, "pml"),
     "free surface": (ROCK, ROCK, "free"),
-    "orthorhombic": (*[Orthorhombic(**Orthorhombic.example)] * 2, "pml"),
-    "tilted": (
-        *[Thomsen(vp=3000, vs=1500, epsilon=0.25, delta=0.05, gamma=0.1, density=2400, tilt=35, azimuth=20)] * 2,
-        "pml",
-    ),
+    "orthorhombic": (ORTHORHOMBIC, ORTHORHOMBIC, "pml"),
+    "tilted": (TILTED, TILTED, "pml"),
 }
 
 
@@ -52,7 +51,7 @@ def energies(case: str, steps: int, degree: int) -> tuple[af.Simulation, list[fl
     state = stability._noise(space, operator.zeros(), np.ones(space.cells.count))
     found = [space.energy(operator.rate(state, 0))]
     for step in range(1, steps + 1):
-        state = simulation._integrator.step(operator, state, 0, simulation.dt)
+        state = simulation._schedule.integrator.step(operator, state, 0, simulation.dt)
         if step % (steps // 10) == 0:
             found.append(space.energy(operator.rate(state, 0)))
     return simulation, [energy / found[0] for energy in found[1:]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from acel_fenics.checks.report import Finding
 from acel_fenics.errors import InputError
-from acel_fenics.medium import Material, Points, sample_material
+from acel_fenics.problem.medium import Material, Points, sample_material
 
 
 def check_material(material: Material) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ import typer
 from acel_fenics import verification
 from acel_fenics.errors import InputError, RunError
 from acel_fenics.logs import quiet, say
-from acel_fenics.settings import Solver
+from acel_fenics.problem.settings import Solver
 
 
 def verify(

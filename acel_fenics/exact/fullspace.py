@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from acel_fenics.arrays import Reals
-from acel_fenics.sources import Force, Injection, Moment
+from acel_fenics.problem.sources import Force, Injection, Moment
 from acel_fenics.voigt import slots
 
 

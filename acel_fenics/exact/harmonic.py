@@ -8,7 +8,7 @@ import numpy as np
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
-from acel_fenics.medium import Constants, Material, Points, Symmetry, sample_material
+from acel_fenics.problem.medium import Constants, Material, Points, Symmetry, sample_material
 
 
 def constants_of(material: Material, dim: int) -> Constants:

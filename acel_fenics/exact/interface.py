@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 from acel_fenics.errors import InputError, require_positive
 from acel_fenics.exact.harmonic import ExactWave, Partial, constants_of
-from acel_fenics.medium import Material, Symmetry
+from acel_fenics.problem.medium import Material, Symmetry
 
 
 def rayleigh_wave(solid: Material, wavelength: float, dim: int = 3) -> ExactWave:

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, eye_array
 from scipy.sparse.linalg import splu
 
 from acel_fenics.arrays import Integers, Mask
-from acel_fenics.space import Space
+from acel_fenics.discrete.space import Space
 
 STAGE_SECONDS = 6.5e-9  # of the fast operator, for each unknown
 SOLVE_SECONDS = 1.5e-9  # of a solve, for each entry of the factors

@@ -12,11 +12,11 @@ from dolfinx import fem
 from scipy import sparse
 
 from acel_fenics.arrays import Mask
+from acel_fenics.discrete.layout import Group
+from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.cache import compile_form
-from acel_fenics.layout import Group
 from acel_fenics.operators.halo import spans
 from acel_fenics.operators.terms import Terms
-from acel_fenics.space import Space
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O1", "-g0"]}  # each form is assembled once
 
@@ -36,7 +36,7 @@ class ImplicitEquations:
     def __init__(self, space: Space, implicit: Mask) -> None:
         self._space, self._terms = space, Terms(space, implicit)
         cells = np.flatnonzero(implicit)
-        self._groups = [space.layout.single(cell) for cell in cells]
+        self._groups = [space.layout.single(cell) for cell in cells.tolist()]
         sizes = space.layout.unknowns()[cells]
         self.indices = spans(space.layout.offsets[cells], sizes)
         self.first, self._total = space.comm.exscan(int(sizes.sum())) or 0, space.comm.allreduce(int(sizes.sum()))

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from acel_fenics.arrays import Mask, Reals
+from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.implicit.cost import STAGE_SECONDS, Factors
 from acel_fenics.machine import available_memory, format_bytes
 from acel_fenics.mesh.tagged import numbers
-from acel_fenics.space import Space
 from acel_fenics.stepping import ImplicitCells
 
 # A step of ARS(3,4,3) against one of LSERK4: in stages of the fast operator, in solves, and in length.

@@ -7,11 +7,11 @@ import numpy as np
 
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
+from acel_fenics.discrete.layout import ALIGNMENT
 from acel_fenics.element import Element
 from acel_fenics.kernel import bernstein
 from acel_fenics.kernel.variant import FluxForm, Variant
-from acel_fenics.layout import ALIGNMENT
-from acel_fenics.medium import Symmetry
+from acel_fenics.problem.medium import Symmetry
 
 ROW_BLOCK = 3  # dense products take this many rows at a time
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from acel_fenics.medium import Symmetry
+from acel_fenics.problem.medium import Symmetry
 
 
 class FluxForm(IntEnum):

@@ -1,6 +1,6 @@
 """From the user's table of boundaries to a condition on each boundary face."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,13 +26,16 @@ def sides(dim: int) -> dict[str, tuple[int, int]]:
 class Boundaries:
     """A checked table of boundaries. A surface of the mesh goes before a side, and a side before ``default``.
 
+    The surfaces that a mesh's file marks as free come between the last two.
+
     Attributes:
         periodic: The axes along which the mesh repeats.
         incoming: The wave that drives some boundaries, if any does.
     """
 
-    def __init__(self, table: Mapping[Any, Any], dim: int) -> None:
+    def __init__(self, table: Mapping[Any, Any], dim: int, free_surfaces: Sequence[int] = ()) -> None:
         self.table, self._sides = {"default": "absorbing", **table}, sides(dim)
+        self._free_surfaces = free_surfaces
         self.incoming: Any = next(filter(callable, self.table.values()), None)
         for key, kind in self.table.items():
             with within(f"boundaries.{key}"):
@@ -56,15 +59,20 @@ class Boundaries:
     def conditions(self, cells: Cells) -> Integers:
         """The `Condition` of each boundary face, in the order of ``np.nonzero(cells.neighbour < 0)``."""
         known = [Condition.DRIVEN if callable(kind) else KINDS[kind] for kind in self.table.values()]
-        conditions = np.array(known)[self._entries(cells)]
+        conditions = np.array([*known, Condition.FREE])[self._entries(cells)]
         if cells.anywhere(conditions == UNJOINED):
             raise InputError("boundaries: the mesh is not periodic: the faces on opposite sides do not match")
         return conditions
 
+    def is_unnamed(self, cells: Cells) -> Mask:
+        """Which boundary faces the table does not name as a surface of the mesh."""
+        is_surface = [bool(numbers(key, cells.tagged.surfaces)) for key in self.table]
+        return ~np.array([*is_surface, True])[self._entries(cells)]
+
     def layered_sides(self, cells: Cells) -> dict[tuple[int, int], str]:
         """The kind of absorbing layer on each side of a mesh's bounding box that has one."""
         entries, planes = self._entries(cells), _plane_masks(cells, *np.nonzero(cells.neighbour < 0))
-        found = {}
+        found: dict[tuple[int, int], str] = {}
         for entry, (key, kind) in enumerate(self.table.items()):
             if kind in LAYERED:
                 faces = entries == entry
@@ -74,11 +82,11 @@ class Boundaries:
         return found
 
     def _entries(self, cells: Cells) -> Integers:
-        """The place in the table of the entry that holds on each boundary face."""
+        """The place in the table of the entry that holds on each boundary face; -1 for a file's free surface."""
         cell, face = np.nonzero(cells.neighbour < 0)
         surfaces, keys = cells.tagged.surfaces, list(self.table)
         on_side = {name: mask for name, mask in _side_masks(cells, cell, face).items() if name not in surfaces}
-        chosen = np.zeros(len(cell), dtype=int)  # the default comes first
+        chosen = np.where(np.isin(cells.surface[cell, face], self._free_surfaces), -1, 0)  # the default comes first
         for key in sorted(keys[1:], key=lambda key: key not in on_side):
             if key in on_side:
                 mask = on_side[key]
@@ -96,7 +104,7 @@ class Boundaries:
 def _plane_masks(cells: Cells, cell: Integers, face: Integers) -> dict[str, Mask]:
     """Which faces lie in each plane of the bounding box."""
     normals = cells.normals(cell, face)
-    centres = (cells.corners[cell].sum(axis=1) - cells.corners[cell, face]) / cells.dim
+    centres = cells.face_corners(cell, face).mean(axis=1)
     near = np.abs(centres[:, None] - cells.bounds) < 1e-6 * np.ptp(cells.bounds, axis=0)
     return {
         name: near[:, high, axis] & (np.abs(normals[:, axis]) > 0.99) for name, (axis, high) in sides(cells.dim).items()

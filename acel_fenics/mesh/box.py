@@ -1,17 +1,20 @@
 """A box of layers, meshed with faces that follow them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
-from acel_fenics.errors import InputError, format_point, require_finite, require_positive, require_vector
-from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.errors import InputError, format_point, require_finite, require_positive, require_vector, within
+from acel_fenics.mesh.bodies import Body
+from acel_fenics.mesh.columns import zip_columns
+from acel_fenics.mesh.splitting import Simplices
+
+PINCH = 0.15  # of a cell's height: a layer that thins below this ends there
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class Layer:
     Attributes:
         material: The name of its material.
         top: The height of its top: a number, or a function of horizontal positions ``x`` with shape
-            (dim - 1, n). The first layer starts at the top of the box and needs none.
+            (dim - 1, n), such as a `Grid`. The first layer starts at the top of the box unless it has one.
+            The second may rise through the first, as an island does; any other is cut off by those above it.
     """
 
     material: str
@@ -41,12 +45,14 @@ class LayeredBox:
         max: Its highest corner.
         layers: Its layers. Those that lie wholly outside it are left out.
         size: The largest spacing of the mesh's vertices. By default it follows from the waves.
+        bodies: What is embedded in the layers.
     """
 
     min: Sequence[float]
     max: Sequence[float]
     layers: Sequence[Layer]
     size: float | None = None
+    bodies: Sequence[Body] = ()
 
     def __post_init__(self) -> None:
         require_vector(min=self.min, max=self.max)
@@ -55,9 +61,6 @@ class LayeredBox:
             raise InputError(f"max {list(self.max)} must exceed min {list(self.min)} along every axis")
         if not self.layers:
             raise InputError("layers must list at least one layer")
-        first = self.layers[0].top
-        if callable(first) or (first is not None and first < self.max[-1]):
-            raise InputError("layers[0].top: the first layer starts at the top of the domain; leave it out")
         for index, (above, layer) in enumerate(zip(self.layers, self.layers[1:], strict=False), start=1):
             if layer.top is None:
                 raise InputError(f"layers[{index}]: the key 'top' is missing")
@@ -71,16 +74,19 @@ def interfaces(box: LayeredBox, x: Reals) -> Reals:
     Positions beyond the box take the heights at its edge.
     """
     x = np.clip(x.T, box.min[:-1], box.max[:-1]).T
-    tops: list[Any] = [box.max[-1], *(layer.top for layer in box.layers[1:]), box.min[-1]]
-    heights = np.array([np.zeros(x.shape[1]) + (top(x) if callable(top) else top) for top in tops])
-    if not np.isfinite(heights).all():
-        layer, point = np.argwhere(~np.isfinite(heights))[0]
-        raise InputError(f"layers[{layer}].top is not finite at {format_point(x[:, point])}")
-    return heights.clip(box.min[-1], box.max[-1])
+    tops: list[Any] = [*(box.max[-1] if layer.top is None else layer.top for layer in box.layers), box.min[-1]]
+    heights = np.empty((len(tops), x.shape[1]))
+    for index, top in enumerate(tops):
+        with within(f"layers[{index}].top"):
+            heights[index] = top(x) if callable(top) else top
+            if not (finite := np.isfinite(heights[index])).all():
+                raise InputError(f"it is not finite at {format_point(x[:, finite.argmin()])}")
+    heights[0] = heights[:2].max(axis=0)
+    return np.minimum.accumulate(heights).clip(box.min[-1], box.max[-1])
 
 
 @dataclass(frozen=True)
-class Grid:
+class Lattice:
     """Where the vertices of a layered box go.
 
     Attributes:
@@ -103,36 +109,49 @@ class Grid:
         return per_brick * rows * int(np.prod([len(x) - 1 for x in self.horizontal]))
 
 
-def mesh_box(box: LayeredBox, grid: Grid, comm: MPI.Comm) -> TaggedMesh:
-    """Mesh a box. Its regions are numbered as its layers are, and named by their materials."""
-    points, rows = _vertices(box, grid)
-    cells, row = _split_bricks(points.shape[:-1]) if comm.rank == 0 else _split_bricks((1,) * len(box.min))
-    points = points.reshape(-1, len(box.min))[: None if comm.rank == 0 else 0]
-    mesh, tags = distribute(comm, points, cells, rows[row])
-    regions = {
-        name: tuple(index for index, layer in enumerate(box.layers) if layer.material == name)
-        for name in {layer.material for layer in box.layers}
-    }
-    return TaggedMesh(mesh, tags, regions=regions)
-
-
-def _vertices(box: LayeredBox, grid: Grid) -> tuple[Reals, Integers]:
-    """The vertices, shape (nx, [ny,] nz, dim) from the top down, and the layer of each row of bricks."""
-    plan = np.stack(np.meshgrid(*grid.horizontal, indexing="ij"))
+def box_simplices(box: LayeredBox, lattice: Lattice) -> Simplices:
+    """Mesh the layers of a box. The region of a cell is the index of its layer."""
+    plan = np.stack(np.meshgrid(*lattice.horizontal, indexing="ij"))
     x = plan.reshape(len(plan), -1)
-    tops = interfaces(box, x)
-    heights, rows = [tops[0]], []
-    for layer, fractions in enumerate(grid.fractions):
+    tops = _pinched(interfaces(box, x), lattice)
+    if (tops[0] <= tops[-1]).any():
+        raise InputError(f"layers[0].top leaves nothing of the domain at {format_point(x[:, tops[0].argmin()])}")
+    # Each sheet of an absorbing layer is a layer of its own here, one cell thick.
+    sheets = [*(tops[0] + gap for gap in lattice.above[::-1]), *tops, *(tops[-1] - gap for gap in lattice.below)]
+    fractions = [*[np.arange(2.0)] * len(lattice.above), *lattice.fractions, *[np.arange(2.0)] * len(lattice.below)]
+    if np.ptp(tops, axis=1).max() > 1e-12 * math.dist(box.min, box.max):
+        base = _split_bricks(plan.shape[1:])[0] if len(plan) == 2 else np.arange(x.size - 1)[:, None] + [0, 1]
+        points, cells, sheet = zip_columns(x, base, np.array(sheets), fractions)
+    else:
+        points, cells, sheet = _stack_bricks(plan, np.array(sheets)[:, 0], fractions)
+
+    regions = sheet - len(lattice.above)
+    if len(added := np.flatnonzero((regions < 0) | (regions >= len(box.layers)))):
+        present = -np.diff(interfaces(box, points[cells[added], :-1].mean(axis=1).T), axis=0) > 0
+        regions[added] = np.where(
+            regions[added] < 0, present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
+        )
+    return Simplices(points, cells, regions)
+
+
+def _pinched(tops: Reals, lattice: Lattice) -> Reals:
+    """Close a layer where it has nearly thinned out, since such slivers would set the time step."""
+    for layer, fractions in enumerate(lattice.fractions):
         thickness = tops[layer] - tops[layer + 1]
-        if len(fractions) and thickness.min() <= 0:
-            where = format_point(x[:, thickness.argmin()])
-            raise InputError(f"layers[{layer}] has no thickness at {where}: tops must not touch or cross")
-        heights += [tops[layer] - fraction * thickness for fraction in fractions[1:]]
-        rows += [layer] * len(fractions[1:])
-    heights = [tops[0] + gap for gap in grid.above[::-1]] + heights + [tops[-1] - gap for gap in grid.below]
-    rows = rows[:1] * len(grid.above) + rows + rows[-1:] * len(grid.below)
-    vertical = np.transpose(heights).reshape(*plan.shape[1:], -1)
-    return np.stack(np.broadcast_arrays(*plan[..., None], vertical), axis=-1), np.array(rows)
+        thin = thickness < PINCH * thickness.max() * np.diff(fractions).min() if len(fractions) else thickness > 0
+        is_lowest = tops[layer + 1] == tops[-1]
+        tops[layer + 1] = np.where(thin & ~is_lowest, tops[layer], tops[layer + 1])
+        tops[1:] = np.where(thin & is_lowest & (tops[1:] <= tops[layer]) & (tops[layer] < tops[0]), tops[-1], tops[1:])
+    return tops
+
+
+def _stack_bricks(plan: Reals, tops: Reals, fractions: list[Reals]) -> tuple[Reals, Integers, Integers]:
+    """The points, the cells and their layers, for flat layers."""
+    heights = [tops[:1], *(np.interp(cuts[1:], [0, 1], tops[k : k + 2]) for k, cuts in enumerate(fractions))]
+    points = np.stack(np.broadcast_arrays(*plan[..., None], np.concatenate(heights)), axis=-1)
+    cells, row = _split_bricks(points.shape[:-1])
+    layers = np.repeat(np.arange(len(fractions)), [len(cuts[1:]) for cuts in fractions])
+    return points.reshape(-1, len(plan) + 1), cells, layers[row]
 
 
 def _split_bricks(shape: tuple[int, ...]) -> tuple[Integers, Integers]:

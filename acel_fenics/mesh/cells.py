@@ -70,6 +70,15 @@ class Cells:
         gradients = self.gradients[cells, faces]
         return -gradients / np.linalg.norm(gradients, axis=-1, keepdims=True)
 
+    def face_corners(self, cells: Integers, faces: Integers) -> Reals:
+        """Shape (n, dim, dim)."""
+        return self.corners[cells[:, None], (faces[:, None] + 1 + np.arange(self.dim)) % (self.dim + 1)]
+
+    def longest_edges(self, cells: Integers) -> Reals:
+        """Shape (n,)."""
+        first, second = np.triu_indices(self.dim + 1, 1)
+        return np.linalg.norm(self.corners[cells][:, first] - self.corners[cells][:, second], axis=-1).max(axis=1)
+
     def positions(self, cells: Integers, barycentric: Reals) -> Reals:
         """Coordinates (dim, cells * points) of the same barycentric points in each of some cells."""
         return np.ascontiguousarray((barycentric @ self.corners[cells]).reshape(-1, self.dim).T)

@@ -24,6 +24,8 @@ class TaggedMesh:
         facet_tags: Surfaces, for boundary conditions.
         regions: Names for the cell tags. A name may stand for several numbers.
         surfaces: Names for the facet tags.
+        free_surfaces: Facet tags that are free unless the boundaries say otherwise, as a PUML file marks them.
+        file: Where it was read from, for the record.
     """
 
     mesh: Mesh
@@ -31,6 +33,8 @@ class TaggedMesh:
     facet_tags: MeshTags | None = None
     regions: Mapping[str, int | tuple[int, ...]] = field(default_factory=dict)
     surfaces: Mapping[str, int | tuple[int, ...]] = field(default_factory=dict)
+    free_surfaces: tuple[int, ...] = ()
+    file: str | None = None
 
     def __post_init__(self) -> None:
         topology, geometry = self.mesh.topology, self.mesh.geometry

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Mask, Reals, aligned_zeros
-from acel_fenics.prescribed import Incoming
-from acel_fenics.space import Space
+from acel_fenics.discrete.prescribed import Incoming
+from acel_fenics.discrete.space import Space
 from acel_fenics.stepping import System
 
 

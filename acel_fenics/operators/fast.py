@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.discrete.layout import Group
+from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel import build
 from acel_fenics.kernel.batch import Batch, Links, Update
 from acel_fenics.kernel.variant import FluxForm, Variant
-from acel_fenics.layout import Group
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.face_table import FaceTable
 from acel_fenics.operators.flux_matrix import UnrepresentableFlux
 from acel_fenics.operators.halo import Halo
-from acel_fenics.space import Space
 
 
 class FastOperator(Operator):

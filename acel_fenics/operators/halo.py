@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Reals
-from acel_fenics.layout import ALIGNMENT, field_count
-from acel_fenics.prescribed import driven_cells
-from acel_fenics.space import Space
+from acel_fenics.discrete.layout import ALIGNMENT, field_count
+from acel_fenics.discrete.prescribed import driven_cells
+from acel_fenics.discrete.space import Space
 
 
 def spans(starts: Integers, lengths: Integers) -> Integers:

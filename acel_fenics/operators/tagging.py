@@ -8,9 +8,9 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from acel_fenics.arrays import Integers, Mask
+from acel_fenics.discrete.space import Space
 from acel_fenics.forms.faces import Side
 from acel_fenics.forms.waves import BOUNDARY_KINDS, FLUID, INTERIOR_KINDS, SOLID, Setting
-from acel_fenics.space import Space
 
 
 def form_setting(space: Space, active: Mask) -> Setting:

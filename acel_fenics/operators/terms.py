@@ -8,10 +8,10 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from acel_fenics.arrays import Mask
+from acel_fenics.discrete.layout import field_count
+from acel_fenics.discrete.space import Space
 from acel_fenics.forms import constitutive, pml, waves
-from acel_fenics.layout import field_count
 from acel_fenics.operators.tagging import cellwise, form_setting
-from acel_fenics.space import Space
 
 
 class Terms:

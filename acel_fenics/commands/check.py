@@ -1,0 +1,36 @@
+"""``acel check``."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acel_fenics.commands.forecast import forecast
+from acel_fenics.errors import format_point
+from acel_fenics.inputs.case import load_case
+from acel_fenics.logs import quiet, say
+from acel_fenics.machine import format_bytes
+
+
+def check(case: Annotated[Path, typer.Argument(help="The case file.")]) -> None:
+    """Set a case up, and say what running it on as many ranks would take. Nothing is written."""
+    with quiet():
+        simulation = load_case(case)
+    found, summary = forecast(simulation), simulation.summary
+    say("cells: {cells} of degree {degree}, in {precision} precision on {ranks} rank(s)".format(**summary))
+    if found.points_per_wavelength:
+        say(
+            "points per shortest wavelength: {:.1f} at the least, {:.1f} in the median".format(
+                *found.points_per_wavelength
+            )
+        )
+    say("steps: {steps} of {dt:.4g} s".format(**summary))
+    if "implicit_cells" in summary:
+        say("implicit cells: {implicit_cells}".format(**summary))
+    say("cells that limit the step:")
+    for cell in found.limiting:
+        where = f"at {format_point(cell.centre)} in region {cell.region}"
+        say(f"  {where}: inradius {cell.inradius:.3g} m, {cell.share:.2g} of the median step")
+    say(f"estimated time: {found.seconds:.1f} s ({timedelta(seconds=round(found.seconds))})")
+    say(f"estimated memory: {format_bytes(found.bytes)}")

@@ -1,0 +1,137 @@
+"""Where each cell's unknowns lie in the flat state vector.
+
+A cell's unknowns are contiguous: for each Bernstein coefficient the velocity, then the stress in Voigt order
+(in a fluid, ``-p`` alone); then, in a PML, the memory.
+Cells of one class are contiguous too, along a space-filling curve.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acel_fenics.arrays import Integers, Reals, chunks
+from acel_fenics.discrete.absorber import Absorber
+from acel_fenics.discrete.media import Media
+from acel_fenics.element import Element
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.problem.medium import Symmetry
+
+# Cells start at multiples of this many values, so on cache lines; what lies between them is zero. As many
+# follow the last cell, since the kernel loads whole vectors.
+ALIGNMENT = 16
+_FEATURES = (len(Symmetry), 2, 8, 2, 2)  # how many values each feature of a class can take
+
+
+def field_count(dim: int, is_fluid: bool) -> int:
+    """The number of velocity and stress components."""
+    return dim + (1 if is_fluid else dim * (dim + 1) // 2)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Cells of one class, one after the other in the state from `start` on."""
+
+    symmetry: Symmetry
+    varies: bool
+    axes: tuple[int, ...]  # those that a PML damps
+    damping_varies: bool
+    sponge: bool
+    cells: Integers
+    start: int
+    nodes: int
+    dim: int
+
+    @property
+    def is_fluid(self) -> bool:
+        return self.symmetry == Symmetry.FLUID
+
+    @property
+    def per_axis(self) -> int:
+        """The number of memory components for each damped axis."""
+        return 2 if self.is_fluid else 2 * self.dim
+
+    @property
+    def fields(self) -> int:
+        return field_count(self.dim, self.is_fluid)
+
+    @property
+    def unknowns(self) -> int:
+        """In each cell."""
+        return self.nodes * (self.fields + len(self.axes) * self.per_axis)
+
+    @property
+    def cell_size(self) -> int:
+        """The distance from one cell to the next."""
+        return -(-self.unknowns // ALIGNMENT) * ALIGNMENT
+
+    def waves(self, state: Reals) -> Reals:
+        """A view of the velocity and stress, shape (cells, nodes, fields)."""
+        return self.rows(state)[:, : self.nodes * self.fields].reshape(-1, self.nodes, self.fields)
+
+    def memory(self, state: Reals) -> Reals:
+        """A view of the PML's memory, shape (cells, nodes, axes, components)."""
+        shape, first = (self.nodes, len(self.axes), self.per_axis), self.nodes * self.fields
+        return self.rows(state)[:, first : first + math.prod(shape)].reshape(len(self.cells), *shape)
+
+    def rows(self, state: Reals) -> Reals:
+        """A view of all that these cells hold, shape (cells, cell size)."""
+        return state[self.start : self.start + len(self.cells) * self.cell_size].reshape(-1, self.cell_size)
+
+    def part(self, rows: slice) -> "Group":
+        """Some consecutive cells of this group."""
+        return replace(self, cells=self.cells[rows], start=self.start + rows.start * self.cell_size)
+
+
+class Layout:
+    """The groups of a mesh.
+
+    Attributes:
+        offsets: Where each owned cell starts in the state.
+        size: The length of a state.
+    """
+
+    def __init__(self, cells: Cells, element: Element, media: Media, absorber: Absorber) -> None:
+        order = np.argsort(_morton_codes(cells), kind="stable")
+        features = [media.symmetry[: cells.count], media.varies, absorber.axes, absorber.varies, absorber.sponge > 0]
+        classes = np.ravel_multi_index(features, _FEATURES)[order]
+        self.groups: list[Group] = []
+        self.offsets = np.zeros(cells.count, dtype=np.int64)
+        self._group_of = np.zeros(cells.count, dtype=np.int16)
+        start = 0
+        for code in np.unique(classes):
+            symmetry, varies, bits, damping_varies, sponge = map(int, np.unravel_index(code, _FEATURES))
+            members, axes = order[classes == code], tuple(axis for axis in range(cells.dim) if bits >> axis & 1)
+            kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge)
+            group = Group(*kind, members, start, element.size, cells.dim)
+            self.offsets[members] = start + group.cell_size * np.arange(len(members))
+            self._group_of[members] = len(self.groups)
+            self.groups.append(group)
+            start += group.cell_size * len(members)
+        self.size = start + ALIGNMENT
+
+    def parts(self, size: int = 512) -> Iterator[Group]:
+        """The groups, in pieces that are small enough to work on in cache."""
+        for group in self.groups:
+            for rows in chunks(len(group.cells), size):
+                yield group.part(rows)
+
+    def unknowns(self) -> Integers:
+        """How many each owned cell has."""
+        return np.array([group.unknowns for group in self.groups], dtype=int)[self._group_of]
+
+    def single(self, cell: int) -> Group:
+        """One cell, as a group."""
+        return replace(self.groups[self._group_of[cell]], cells=np.array([cell]), start=int(self.offsets[cell]))
+
+
+def _morton_codes(cells: Cells) -> Integers:
+    bits = 20
+    scaled = (cells.centroids - cells.bounds[0]) / np.ptp(cells.bounds, axis=0).max()
+    boxes = (scaled * (2**bits - 1)).astype(np.int64)
+    codes = np.zeros(cells.count, dtype=np.int64)
+    for bit in range(bits):
+        for axis in range(cells.dim):
+            codes |= (boxes[:, axis] >> bit & 1) << (bit * cells.dim + axis)
+    return codes

@@ -1,0 +1,184 @@
+"""The material of every cell."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from dolfinx.fem import Function
+
+from acel_fenics import voigt
+from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.element import Element
+from acel_fenics.errors import InputError, format_point, on_all_ranks, within
+from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.mesh.tagged import numbers
+from acel_fenics.problem.medium import ROUND_OFF, Constants, Material, Points, Symmetry, sample_material, warn_of_units
+
+
+def value_count(symmetry: Symmetry, dim: int) -> int:
+    """The length of `Constants.values`."""
+    size = dim * (dim + 1) // 2
+    return 1 + (1, 2, size * (size + 1) // 2)[symmetry]
+
+
+def points_in(cells: Cells, chosen: Integers, barycentric: Reals) -> Points:
+    """The same barycentric points in each of some owned cells."""
+    x = cells.positions(chosen, barycentric)
+
+    def evaluate(function: Function) -> Reals:
+        if function.function_space.mesh._cpp_object is not cells.tagged.mesh._cpp_object:
+            raise InputError("a dolfinx.fem.Function must live on the simulation's mesh")
+        padded = np.zeros((x.shape[1], 3), dtype=cells.tagged.mesh.geometry.x.dtype)
+        padded[:, : cells.dim] = x.T
+        return function.eval(padded, np.repeat(cells.origin[chosen], len(barycentric)).astype(np.int32))
+
+    return Points(x, evaluate)
+
+
+class Media:
+    """Each cell's mean material, and its values at the quadrature points if it varies inside the cell.
+
+    A material is sampled at the nearest point of `within_box`, if that is given. With `warn`, values
+    that look like other units are warned of.
+
+    Attributes:
+        symmetry: The `Symmetry` of each owned and ghost cell.
+        is_fluid: Whether that is a fluid.
+        varies: Whether the material varies inside each owned cell.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        element: Element,
+        materials: Mapping[str | int, Material],
+        within_box: Reals | None = None,
+        warn: bool = False,
+    ) -> None:
+        self._within_box = within_box
+        self._cells, self._element, self.dim = cells, element, cells.dim
+        self.symmetry = np.full(cells.count, -1, dtype=np.int8)
+        self.varies = np.zeros(cells.count, dtype=bool)
+        self._mean = np.zeros((cells.count, value_count(Symmetry.ANISOTROPIC, self.dim)))
+        self._samples: dict[int, Reals] = {}
+        members = {key: np.flatnonzero(np.isin(cells.region, numbers(key, cells.tagged.regions))) for key in materials}
+        with on_all_ranks(cells.comm):
+            for key, material in materials.items():
+                with within(f"materials.{key}"):
+                    self._fill_phases(members[key], material)
+            self._require_all_filled()
+        for key in materials if warn else ():
+            for constants in filter(None, cells.comm.allgather(len(members[key]) and self.constants(members[key][:1]))):
+                warn_of_units(key, constants, self.dim)
+                break
+        self.symmetry, self._mean = cells.share(self.symmetry), cells.share(self._mean)
+        self.is_fluid: Mask = self.symmetry == Symmetry.FLUID
+
+    def constants(self, cells: Integers) -> Constants:
+        """The material of cells of one class: values (n, points, count) if they vary, else (n, 1, count)."""
+        symmetry = Symmetry(self.symmetry[cells[0]])
+        if self.varies[cells[0]]:
+            return Constants(symmetry, np.array([self._samples[cell] for cell in cells.tolist()]))
+        return Constants(symmetry, self._mean[cells, None, : value_count(symmetry, self.dim)])
+
+    def density(self, cells: Integers) -> Reals:
+        """The mean density of any cells."""
+        return self._mean[cells, 0]
+
+    def stiffness(self, cells: Integers) -> Reals:
+        """The mean Voigt stiffness of any cells, shape (n, size, size)."""
+        size = self.dim * (self.dim + 1) // 2
+        stiffness = np.empty((len(cells), size, size))
+        for symmetry in Symmetry:
+            chosen = self.symmetry[cells] == symmetry
+            values = self._mean[cells[chosen], : value_count(symmetry, self.dim)]
+            stiffness[chosen] = Constants(symmetry, values).stiffness(self.dim)
+        return stiffness
+
+    def impedances(self, cells: Integers, normals: Reals) -> tuple[Reals, Reals]:
+        """``Z`` (n,) and ``W`` (n, dim, dim) of the mean material of any cells, along their `normals`."""
+        density, first, second = self._mean[cells, :3].T
+        general = self.symmetry[cells] == Symmetry.ANISOTROPIC
+        shear = np.where(self.symmetry[cells] == Symmetry.ISOTROPIC, second, 0)
+        scalar, transverse = np.sqrt(density * (first + 2 * shear)), np.sqrt(density * shear)
+        along = normals[:, :, None] * normals[:, None, :]
+        matrix = (scalar - transverse)[:, None, None] * along + transverse[:, None, None] * np.eye(self.dim)
+        if general.any():
+            stiffness = self.stiffness(cells[general])
+            scalar[general], matrix[general] = voigt.impedances(density[general], stiffness, normals[general])
+        return scalar, matrix
+
+    def fastest_speeds(self) -> Reals:
+        """The fastest speed across any face of each owned cell."""
+        speeds = np.zeros(self._cells.count)
+        for part in chunks(self._cells.count, 8192):
+            cells = np.arange(part.start, part.stop)
+            for face in range(self.dim + 1):
+                impedance, _ = self.impedances(cells, self._cells.normals(cells, np.full_like(cells, face)))
+                speeds[part] = np.maximum(speeds[part], impedance / self.density(cells))
+        return speeds
+
+    def slowest_speeds(self, cells: Integers) -> Reals:
+        """The slowest body-wave speed of the mean material of any cells."""
+        speeds = np.empty(len(cells))
+        for symmetry in Symmetry:
+            chosen = self.symmetry[cells] == symmetry
+            values = self._mean[cells[chosen], : value_count(symmetry, self.dim)]
+            distinct, which = np.unique(values, axis=0, return_inverse=True)
+            parts = [Constants(symmetry, distinct[rows]).speed_range(self.dim)[0] for rows in chunks(len(distinct))]
+            speeds[chosen] = np.concatenate([np.empty(0), *parts])[which]
+        return speeds
+
+    def _fill_phases(self, cells: Integers, material: Material) -> None:
+        if (phases := getattr(material, "phases", None)) is None:
+            return self._fill(cells, material)
+        centres = self._cells.corners[cells].mean(axis=1)
+        is_fluid = phases.is_fluid((centres if self._within_box is None else centres.clip(*self._within_box)).T)
+        self._fill(cells[is_fluid], phases.fluid)
+        return self._fill(cells[~is_fluid], phases.solid)
+
+    def _fill(self, cells: Integers, material: Material) -> None:
+        if (self.symmetry[cells] >= 0).any():
+            raise InputError("its region already has another material")
+        for part in chunks(len(cells), 512):
+            points = points_in(self._cells, cells[part], self._element.points)
+            if self._within_box is not None:
+                points = Points(points.x.clip(*self._within_box[:, :, None]))
+            constants = sample_material(material, points)
+            if constants.values.ndim == 1:
+                self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
+                return
+            values = constants.values.reshape(len(cells[part]), len(self._element.points), -1)
+            self._store(cells[part], Constants(constants.symmetry, values))
+
+    def _store(self, cells: Integers, constants: Constants) -> None:
+        """Keep values of shape (cells, points, count), or (1, 1, count), in the cheapest class that holds them."""
+        values = constants.values
+        if constants.symmetry == Symmetry.ANISOTROPIC:
+            lame_shear = Constants(Symmetry.ISOTROPIC, values[..., [0, 2, -1]])
+            excess = np.abs(constants.stiffness(self.dim) - lame_shear.stiffness(self.dim)).max(axis=(2, 3))
+            isotropic = (excess <= ROUND_OFF * values[..., 1]).all(axis=1)
+            if isotropic.all():
+                return self._store(cells, lame_shear)
+            if isotropic.any():
+                self._store(cells[isotropic], Constants(Symmetry.ISOTROPIC, lame_shear.values[isotropic]))
+                cells, values = cells[~isotropic], values[~isotropic]
+
+        spread = np.ptp(values, axis=1)
+        scale = np.abs(values[..., 1:]).max(axis=(1, 2))
+        varies = (spread[:, 0] > ROUND_OFF * values[:, 0, 0]) | (spread[:, 1:].max(axis=1) > ROUND_OFF * scale)
+        mean = values[:, 0].copy()
+        if varies.any():
+            mean[varies] = self._element.weights @ values[varies]
+            self._samples.update(zip(cells[varies].tolist(), values[varies], strict=True))
+        self.symmetry[cells], self.varies[cells] = constants.symmetry, varies
+        self._mean[cells, : mean.shape[1]] = mean
+        return None
+
+    def _require_all_filled(self) -> None:
+        for cell in np.flatnonzero(self.symmetry < 0)[:1]:
+            tag, regions = self._cells.region[cell], self._cells.tagged.regions
+            where = format_point(self._cells.centroids[cell])
+            if tag == UNTAGGED:
+                raise InputError(f"the cell at {where} has no tag, and so no material")
+            name = "".join(f" ({name!r})" for name in regions if tag in numbers(name, regions))
+            raise InputError(f"region {tag}{name} has no material; it has a cell at {where}")

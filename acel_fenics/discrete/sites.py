@@ -1,0 +1,81 @@
+"""Places points in the mesh, so that one on a face, edge or vertex counts once on any number of ranks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.discrete.layout import Group
+from acel_fenics.discrete.space import Space
+from acel_fenics.errors import InputError, format_point
+from acel_fenics.problem.placement import MediumName
+
+
+@dataclass(frozen=True)
+class Site:
+    """The cells that hold a point.
+
+    Attributes:
+        counts: How many solid and how many fluid cells hold it, on all ranks together.
+        cells: Those on this rank.
+        basis: The values of their polynomials at the point, shape (cells, nodes).
+    """
+
+    space: Space
+    counts: Integers
+    cells: Integers
+    basis: Reals
+
+    def touches(self, is_fluid: bool) -> bool:
+        """Whether the point is in or on that medium."""
+        return bool(self.counts[int(is_fluid)])
+
+    def choose(self, side: MediumName | None, prefer_fluid: bool) -> bool:
+        """Whether to take the fluid: on the named `side`, or else in the preferred medium if it is there."""
+        is_fluid = prefer_fluid if side is None else side == "fluid"
+        if side is not None and not self.touches(is_fluid):
+            raise InputError(f"side is {side!r}, but no {side} is at this position")
+        return is_fluid if self.touches(is_fluid) else not is_fluid
+
+    def shares(self, is_fluid: bool) -> Iterator[tuple[Group, Reals]]:
+        """Each of this rank's cells of one medium, with its equal share of the basis values."""
+        for cell, basis in zip(self.cells, self.basis, strict=True):
+            if self.space.media.is_fluid[cell] == is_fluid:
+                yield self.space.layout.single(cell), basis / self.counts[int(is_fluid)]
+
+
+def find_sites(space: Space, points: Mapping[str, Sequence[float]]) -> list[Site]:
+    """Place points, given by the key that an error is to name."""
+    positions = np.array(list(points.values()), dtype=float).reshape(-1, space.dim)
+    index, cells, barycentric = space.cells.locate(positions)
+    counts = np.zeros((len(positions), 2), dtype=int)
+    np.add.at(counts, (index, space.media.is_fluid[cells].astype(int)), 1)
+    counts = space.comm.allreduce(counts)
+    for (key, position), count in zip(points.items(), counts, strict=True):
+        if not count.any():
+            low, high = map(format_point, space.cells.bounds)
+            raise InputError(f"{key}: position {format_point(position)} is outside the mesh, {low} to {high}")
+        beyond = np.maximum(space.interior[0] - position, position - space.interior[1])
+        if space.absorber.slabs and (beyond > 1e-6 * np.ptp(space.interior, axis=0)).any():
+            low, high = map(format_point, space.interior)
+            raise InputError(
+                f"{key}: position {format_point(position)} is outside {low} to {high}, in an absorbing layer"
+            )
+    basis = space.element.tabulate(barycentric)
+    return [Site(space, count, cells[index == k], basis[index == k]) for k, count in enumerate(counts)]
+
+
+def sparse_rows(rows: Sequence[Sequence[tuple[Group, Reals]]]) -> tuple[Integers, csr_array]:
+    """Vectors that are given on single cells, as the entries of the state that any touches and a matrix on those."""
+    row, column = [np.empty(0, int)], [np.empty(0, int)]
+    value: list[Reals] = [np.empty(0)]
+    for number, pieces in enumerate(rows):
+        for group, values in pieces:
+            used = np.flatnonzero(values)
+            row.append(np.full(len(used), number))
+            column.append(group.start + used)
+            value.append(values.ravel()[used])
+    indices, compact = np.unique(np.concatenate(column), return_inverse=True)
+    return indices, csr_array((np.concatenate(value), (np.concatenate(row), compact)), shape=(len(rows), len(indices)))

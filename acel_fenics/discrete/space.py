@@ -1,0 +1,114 @@
+"""A problem discretised in space: all that an operator is built from."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from dolfinx import fem
+
+from acel_fenics.arrays import Reals
+from acel_fenics.discrete.absorber import Absorber, Slab, interior
+from acel_fenics.discrete.layout import Group, Layout
+from acel_fenics.discrete.media import Media
+from acel_fenics.element import Element
+from acel_fenics.forms.conditions import Condition
+from acel_fenics.forms.faces import Flux
+from acel_fenics.mesh.boundaries import Boundaries
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.problem.medium import Material
+
+
+class Space:
+    """Cells with their polynomials, materials and face conditions.
+
+    Attributes:
+        conditions: What lies beyond each face of each owned cell, shape (cells, dim + 1).
+        incoming: The wave that drives some boundaries, if any does.
+        interior: The corners of the part that no absorbing layer takes, shape (2, dim).
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        materials: Mapping[str | int, Material],
+        boundaries: Boundaries,
+        degree: int,
+        flux: Flux,
+        slabs: Sequence[Slab] = (),
+    ) -> None:
+        self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
+        self.incoming = boundaries.incoming
+        self.element = Element(self.dim, degree)
+        self.interior = interior(cells.bounds, slabs)
+        is_added = any(slab.steps for slab in slabs)  # the materials at the box's sides are carried into such layers
+        self.media = Media(cells, self.element, materials, self.interior if is_added else None)
+        self.absorber = Absorber(cells, self.element, self.media, slabs)
+        beyond_is_fluid = self.media.is_fluid[cells.neighbour]
+        self.conditions = np.where(beyond_is_fluid, Condition.FLUID, Condition.SOLID).astype(np.int8)
+        self.conditions[cells.neighbour < 0] = boundaries.conditions(cells)
+        self.layout = Layout(cells, self.element, self.media, self.absorber)
+        self._functions: dict[tuple[int, ...], fem.FunctionSpace] = {}
+
+    def response(self, group: Group, conserved: Reals) -> Reals:
+        """Velocity and stress from momentum and strain, both of shape (cells, nodes, fields)."""
+        return self._weigh(group, self._moduli(group), conserved)
+
+    def conserved(self, group: Group, waves: Reals, exact: bool = True) -> Reals:
+        """The inverse of `response`. Where the material varies, it is found by conjugate gradients.
+
+        Without `exact` the result is only their preconditioner's, which is of the scheme's order.
+        """
+        moduli = self._moduli(group)
+        compliance = np.linalg.inv(moduli)
+        guess = self._weigh(group, compliance, waves)
+        if not (group.varies and exact):
+            return guess
+
+        def dot(a: Reals, b: Reals) -> Reals:
+            return np.sum(a * (self.element.mass @ b), axis=(1, 2), keepdims=True)
+
+        tiny = np.finfo(float).tiny
+        solution, residual, direction = np.zeros_like(guess), waves.astype(float), guess
+        start = size = dot(residual, guess)
+        for _ in range(group.nodes * group.fields):
+            if not (size > 1e-28 * start).any():
+                break
+            image = self._weigh(group, moduli, direction)
+            length = size / (dot(direction, image) + tiny)
+            solution, residual = solution + length * direction, residual - length * image
+            improved = self._weigh(group, compliance, residual)
+            size, previous = dot(residual, improved), size
+            direction = improved + size / (previous + tiny) * direction
+        return solution
+
+    def energy(self, state: Reals, exact: bool = True) -> float:
+        """``(E:C:E + rho v.v)/2`` over the whole mesh; `exact` is as for `conserved`."""
+        parts = self.layout.parts(128)
+        return self.comm.allreduce(sum((self.local_energy(g, g.waves(state), exact) for g in parts), 0.0))
+
+    def local_energy(self, group: Group, waves: Reals, exact: bool = True) -> float:
+        """The energy in some cells."""
+        waves = np.asarray(waves, dtype=float)
+        products = np.einsum("cnf,cnf->c", self.element.mass @ waves, self.conserved(group, waves, exact))
+        return float(self.cells.volume[group.cells] @ products) / 2
+
+    def functions(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
+        """The discontinuous Lagrange space of a scalar, vector or tensor on the user's mesh."""
+        if shape not in self._functions:
+            mesh = self.cells.tagged.mesh
+            self._functions[shape] = fem.functionspace(mesh, self.element.lagrange(shape, mesh.geometry.x.dtype))
+        return self._functions[shape]
+
+    def _moduli(self, group: Group) -> Reals:
+        """The matrices from momentum and strain to velocity and stress, (cells, points or 1, fields, fields)."""
+        constants, dim = self.media.constants(group.cells), self.dim
+        moduli = np.zeros((*constants.density.shape, group.fields, group.fields))
+        moduli[..., :dim, :dim] = np.eye(dim) / constants.density[..., None, None]
+        moduli[..., dim:, dim:] = constants.stiffness(dim)[..., : group.fields - dim, : group.fields - dim]
+        return moduli
+
+    def _weigh(self, group: Group, matrices: Reals, coefficients: Reals) -> Reals:
+        """The L2 projection of symmetric matrices times fields."""
+        if not group.varies:
+            return coefficients @ matrices[:, 0]
+        at_points = self.element.at_points @ coefficients
+        return self.element.projection @ np.einsum("cpij,cpj->cpi", matrices, at_points)

@@ -1,0 +1,127 @@
+"""Case files: TOML whose tables map one to one onto the arguments of `Simulation`."""
+
+import contextlib
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from acel_fenics import registry
+from acel_fenics.errors import InputError, on_all_ranks, require_positive, unknown, within
+from acel_fenics.inputs import case_items
+from acel_fenics.inputs.case_items import items, object_at, table_at
+from acel_fenics.inputs.meshes import read_mesh
+from acel_fenics.inputs.text import read_text
+from acel_fenics.mesh.box import Layer, LayeredBox
+from acel_fenics.mesh.tagged import TaggedMesh, numbers
+from acel_fenics.options import build
+from acel_fenics.problem.settings import PML, Solver, Sponge, Time
+from acel_fenics.simulation import Simulation
+
+FORMAT_VERSION = 1
+TABLES = (
+    *("domain", "layers", "bodies", "mesh", "regions", "materials", "boundaries", "pml", "sponge"),
+    *("time", "sources", "receivers", "solver", "output"),
+)
+
+
+@dataclass(frozen=True)
+class _MeshOptions:
+    size: float | None = None
+    file: str | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(size=self.size, scale=self.scale)
+        if self.size is not None and self.file is not None:
+            raise InputError("give size or file, not both")
+        if self.scale is not None and self.file is None:
+            raise InputError("scale goes with file")
+
+
+def load_case(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
+    """Set up the simulation that a case file describes. Paths in it are relative to its folder."""
+    path = Path(path)
+    with on_all_ranks(comm):
+        case = _parse(path)
+        with contextlib.chdir(path.parent):
+            materials, arguments = _materials(case), _arguments(case)
+            mesh = object_at(_MeshOptions, case, "mesh", required=False)
+            if mesh.file is None:
+                _refuse(case, ["regions"], "it goes with mesh.file; a box takes its materials from [[layers]]")
+                box = _box(case, mesh.size, materials)
+    if mesh.file is None:
+        return Simulation(box, materials, **arguments, comm=comm)
+
+    _refuse(case, ["domain", "layers", "bodies"], "it describes a box, and cannot go with mesh.file")
+    with within("mesh.file"):
+        tagged = read_mesh(path.parent / mesh.file, comm, scale=mesh.scale or 1.0)
+    return Simulation(tagged, _by_region(table_at(case, "regions"), materials, tagged), **arguments)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        case = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if (version := case.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(f"format_version is {version!r}, but this release reads {FORMAT_VERSION}: upgrade it")
+    for key in case.keys() - set(TABLES):
+        raise unknown("table", key, TABLES)
+    return case
+
+
+def _materials(case: Mapping[str, Any]) -> dict[str, Any]:
+    materials = {}
+    for name in table_at(case, "materials"):
+        with within("materials"):
+            table = table_at(case["materials"], name)
+        with within(f"materials.{name}"):
+            materials[name] = registry.create("material", table)
+    return materials
+
+
+def _arguments(case: Mapping[str, Any]) -> dict[str, Any]:
+    arguments = {
+        "time": object_at(Time, case, "time"),
+        "boundaries": table_at(case, "boundaries", required=False),
+        "sources": [source for found in items(case, "sources", case_items.sources) for source in found],
+        "receivers": [receiver for found in items(case, "receivers", case_items.receivers) for receiver in found],
+        "output": case_items.output(case),
+    }
+    if not arguments["sources"]:
+        raise InputError("sources: the case needs at least one [[sources]] table")
+    optional = {"solver": Solver, "pml": PML, "sponge": Sponge}
+    return arguments | {key: object_at(factory, case, key, required=False) for key, factory in optional.items()}
+
+
+def _box(case: Mapping[str, Any], size: float | None, materials: Mapping[str, Any]) -> LayeredBox:
+    table, layers = table_at(case, "domain"), items(case, "layers", case_items.layer)
+    if not layers and len(materials) == 1:
+        layers = [Layer(next(iter(materials)))]
+    with within("domain"):
+        for key in table.keys() - {"min", "max"}:
+            raise unknown("key", key, ("min", "max"))
+        box = build(LayeredBox, table, layers=[Layer("")])
+    return replace(
+        box, layers=layers, size=size, bodies=items(case, "bodies", lambda body: case_items.body(body, materials))
+    )
+
+
+def _by_region(regions: Mapping[str, Any], materials: Mapping[str, Any], mesh: TaggedMesh) -> dict[str, Any]:
+    for region, name in regions.items():
+        with within(f"regions.{region}"):
+            if not numbers(region, mesh.regions):
+                raise unknown("region of the mesh", region, mesh.regions)
+            if not isinstance(name, str) or name not in materials:
+                raise unknown("material", name, materials)
+    return {region: materials[name] for region, name in regions.items()}
+
+
+def _refuse(case: Mapping[str, Any], keys: list[str], reason: str) -> None:
+    for key in keys:
+        if key in case:
+            raise InputError(f"{key}: {reason}")

@@ -1,0 +1,136 @@
+"""Builds the objects that the tables of a case file stand for."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from acel_fenics.errors import InputError, unknown, within
+from acel_fenics.inputs.events import read_sources
+from acel_fenics.inputs.grids import GridLayout, read_surface
+from acel_fenics.inputs.stations import read_receivers
+from acel_fenics.inputs.tables import read_table
+from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
+from acel_fenics.mesh.box import Layer
+from acel_fenics.options import build, parameters
+from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
+from acel_fenics.problem.settings import Output, Slice
+from acel_fenics.problem.sources import DoubleCouple, Force, Injection, Moment, PointSource
+from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
+
+Kinds = Mapping[str, Callable[..., Any]]
+
+
+def _sampled_from_file(file: str | Path, delay: float = 0.0, decimal: Literal[".", ","] | None = None) -> Sampled:
+    table = read_table(Path(file), decimal=decimal)
+    if len(table.rows[0]) != 2:
+        raise InputError(f"{file} must have two columns: the time and the value")
+    with within(str(file)):
+        return Sampled(table.numbers(0).tolist(), table.numbers(1).tolist(), delay)
+
+
+WAVELETS: Kinds = {
+    "ricker": Ricker,
+    "gaussian": Gaussian,
+    "smooth_step": SmoothStep,
+    "tone_burst": ToneBurst,
+    "sampled": Sampled,
+}
+SOURCES: Kinds = {
+    "injection": Injection,
+    "force": Force,
+    "moment": Moment,
+    "double_couple": DoubleCouple,
+    "file": read_sources,
+}
+RECEIVERS: Kinds = {"point": Receiver, "line": receiver_line, "grid": receiver_grid, "file": read_receivers}
+
+
+def table_at(parent: Mapping[str, Any], key: str, required: bool = True) -> dict[str, Any]:
+    """The table under a key; empty if it may be left out and is."""
+    if required and key not in parent:
+        raise InputError(f"the table {key!r} is missing")
+    if not isinstance(table := parent.get(key, {}), dict):
+        raise InputError(f"{key} must be a table, not {table!r}")
+    return table
+
+
+def object_at[T](factory: Callable[..., T], parent: Mapping[str, Any], key: str, required: bool = True) -> T:
+    """The object whose arguments are the table under a key."""
+    table = table_at(parent, key, required)
+    with within(key):
+        return build(factory, table)
+
+
+def items[T](parent: Mapping[str, Any], key: str, make: Callable[[dict[str, Any]], T]) -> list[T]:
+    """What each of the list of tables under a key makes."""
+    tables, made = parent.get(key, []), []
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError(f"{key} must be a list of tables, each under [[{key}]]")
+    for index, table in enumerate(tables):
+        with within(f"{key}[{index}]"):
+            made.append(make(table))
+    return made
+
+
+def sources(table: dict[str, Any]) -> list[PointSource]:
+    """One source, or all that a file holds."""
+    built = {"wavelet": _wavelet(table_at(table, "wavelet"))} if "wavelet" in table else {}
+    made = _of_kind(SOURCES, table, "file" if "file" in table else None, **built)
+    return made if isinstance(made, list) else [made]
+
+
+def receivers(table: dict[str, Any]) -> list[Receiver]:
+    """One receiver, or a line, a grid or a file of them."""
+    made = _of_kind(RECEIVERS, table, "file" if "file" in table else "point")
+    return made if isinstance(made, list) else [made]
+
+
+def layer(table: dict[str, Any]) -> Layer:
+    """A layer, whose top may be a table that names a grid of heights."""
+    if not isinstance(top := table.get("top"), dict):
+        return build(Layer, table)
+    with within("top"):
+        own = {key: value for key, value in top.items() if key in parameters(read_surface)}
+        layout = build(GridLayout, {key: value for key, value in top.items() if key not in own})
+        surface = build(read_surface, own, **vars(layout))
+    return build(Layer, table, top=surface)
+
+
+def body(table: dict[str, Any], materials: Mapping[str, Any]) -> Body:
+    """A body within a closed surface, or within an isosurface of a material's property."""
+
+    def isosurface(
+        model: str, property: str = "vp", above: float | None = None, below: float | None = None
+    ) -> Isosurface:
+        if model not in materials:
+            raise unknown("material", model, materials)
+        if property.startswith("_") or not callable(field := vars(materials[model]).get(property)):
+            raise InputError(f"the material {model!r} has no gridded property {property!r}")
+        return Isosurface(field, above=above, below=below)
+
+    if ("surface" in table) == ("isosurface" in table) or "contains" in table:
+        raise InputError("give either the table 'surface' or the table 'isosurface'")
+    key = "surface" if "surface" in table else "isosurface"
+    contains = object_at(ClosedSurface, table, key) if key == "surface" else object_at(isosurface, table, key)
+    return build(Body, {name: value for name, value in table.items() if name != key}, contains=contains)
+
+
+def output(case: Mapping[str, Any]) -> Output:
+    """The ``[output]`` table."""
+    table = table_at(case, "output", required=False)
+    with within("output"):
+        return build(Output, table, slices=items(table, "slices", lambda plane: build(Slice, plane)))
+
+
+def _wavelet(table: dict[str, Any]) -> Wavelet:
+    with within("wavelet"):
+        return _of_kind({**WAVELETS, "sampled": _sampled_from_file} if "file" in table else WAVELETS, table, None)
+
+
+def _of_kind(kinds: Kinds, table: Mapping[str, Any], default: str | None, **built: Any) -> Any:
+    options = dict(table)
+    if (kind := options.pop("kind", default)) is None:
+        raise InputError(f"the key 'kind' is missing: one of {', '.join(kinds)}")
+    if not isinstance(kind, str) or kind not in kinds:
+        raise unknown("kind", kind, kinds)
+    return build(kinds[kind], options, **built)

@@ -1,0 +1,152 @@
+"""Measures the largest stable time step, for any flux and integrator.
+
+Noise is advanced on the real operator while the step is steered until the noise grows by `GROWTH` a step. That
+is a power iteration that singles out the very mode that limits the step. The integrator's stability function
+then tells how far to back off for no mode to grow.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.discrete.space import Space
+from acel_fenics.errors import InputError
+from acel_fenics.stepping import Integrator, System
+
+GROWTH = 1.5
+MARGIN = 0.97  # for what the iteration has not yet converged
+
+
+class Oscillators(System):
+    """``du/dt = z u`` for many complex ``z`` at once, in real arithmetic."""
+
+    def __init__(self, rates: np.ndarray) -> None:
+        super().__init__()
+        self._rates = rates.ravel()
+
+    def zeros(self) -> Reals:
+        return np.zeros(2 * len(self._rates))
+
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        return np.multiply(self._rates, state.view(complex), out=None if out is None else out.view(complex)).view(float)
+
+
+def amplification(integrator: Integrator, z: np.ndarray) -> np.ndarray:
+    """The stability function: what one step multiplies a mode by, for each ``z = dt * eigenvalue``."""
+    with np.errstate(all="ignore"):
+        after = integrator.step(Oscillators(z), np.ones(z.size, complex).view(float), 0.0, 1.0)
+    return np.ascontiguousarray(after).view(complex).reshape(z.shape)
+
+
+@dataclass(frozen=True)
+class StabilityRegion:
+    """An integrator's stability region in the left half-plane.
+
+    Attributes:
+        reach: Its largest radius; infinite if it has no bound.
+        back_off: Scaling by this takes every point that grows by at most `GROWTH` into the region.
+        steepness: The largest ``d log(growth) / d log(dt)`` on the way there.
+    """
+
+    reach: float
+    back_off: float
+    steepness: float
+
+    @classmethod
+    def of(cls, integrator: Integrator) -> "StabilityRegion":
+        """Trace the region by taking one step on the test equation."""
+        radii = np.geomspace(1e-2, 300, 2500)
+        z = np.exp(1j * np.linspace(np.pi / 2, np.pi, 31))[:, None] * radii
+        growth = np.abs(amplification(integrator, z))
+        # Schemes of order two grow on the whole imaginary axis, but slowly enough for the flux to damp it.
+        unstable = ~(growth <= 1 + 1e-3)
+        if not unstable.any():
+            return cls(math.inf, 1.0, 1.0)
+        bounded = unstable.any(axis=1)
+        inner = radii[unstable.argmax(axis=1)][bounded]
+        outer = radii[::-1][(growth[:, ::-1] <= GROWTH).argmax(axis=1)][bounded]
+        ratios = np.minimum(inner / outer, 0.999)
+        return cls(inner.max(), ratios.min(), math.log(GROWTH) / -math.log(ratios.max()))
+
+
+def cell_steps(space: Space) -> Reals:
+    """Each owned cell's own time scale: its stable step is about this times the integrator's reach."""
+    degree = space.element.degree
+    crossing = space.media.fastest_speeds() / space.cells.inradius
+    return 1 / (crossing * (degree + 1) * (degree + space.dim) / (space.dim + 0.3) + space.absorber.greatest_rates())
+
+
+def stable_step(space: Space, system: System, integrator: Integrator, scales: Reals) -> float:
+    """The time step, the same on any number of ranks.
+
+    Args:
+        space: The discretisation.
+        system: Its equations, with no sources.
+        integrator: The method.
+        scales: The `cell_steps`; infinite for cells that the system leaves at rest.
+    """
+    region = StabilityRegion.of(integrator)
+    shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
+    if math.isinf(region.reach):
+        return 4 * shortest
+
+    def norm(state: Reals) -> float:
+        with np.errstate(all="ignore"):
+            return math.sqrt(abs(space.energy(state, exact=False)))
+
+    dt = 1.5 * region.reach * shortest
+    for _ in range(8):
+        state = _noise(space, system.zeros(), (shortest / scales) ** 4)
+        if found := _steer(lambda u, dt: integrator.step(system, u, 0.0, dt), norm, state, dt, region.steepness):
+            return MARGIN * region.back_off * found
+        dt /= 30  # it overflowed
+    raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
+
+
+def _steer(
+    step: Callable[[Reals, float], Reals], norm: Callable[[Reals], float], state: Reals, dt: float, steepness: float
+) -> float | None:
+    """The step at which the fastest mode grows by `GROWTH`, or None after an overflow."""
+    state /= norm(state)
+    tried = [dt]
+    for _ in range(80):
+        state = step(state, tried[-1])
+        growth = norm(state)
+        if not 0 < growth < math.inf:
+            return None
+        state /= growth
+        tried.append(tried[-1] * (GROWTH / growth) ** (1 / max(steepness, 4)))
+        # A complex pair of modes makes the step oscillate, and then only its mean settles.
+        settled = len(tried) > 12 and max(tried[-4:]) < 1.006 * min(tried[-4:])
+        if settled or (len(tried) > 24 and abs(sum(tried[-8:]) / sum(tried[-16:-8]) - 1) < 0.006):
+            break
+    return min(tried[-4:])
+
+
+def _noise(space: Space, state: Reals, weights: Reals) -> Reals:
+    """Fill a state with noise whose energy in a cell is about its weight squared. It depends on no numbering."""
+    rng = np.random.default_rng(0)
+    patterns = space.element.from_lagrange @ rng.standard_normal((257, space.element.size, 9))
+    amplitudes = rng.standard_normal(251)
+    keys = _hash(space.cells.corners)
+    for group in space.layout.parts():
+        cells, density = group.cells, space.media.density(group.cells)
+        size = weights[cells] * amplitudes[keys[cells] % len(amplitudes)] / np.sqrt(space.cells.volume[cells])
+        values = patterns[keys[cells] % len(patterns), :, : group.fields] * size[:, None, None]
+        values[..., : space.dim] /= np.sqrt(density)[:, None, None]
+        # Stress from a random strain, so that a soft solid's shear does not take all the energy.
+        stiffness = space.media.stiffness(cells)[:, : group.fields - space.dim, : group.fields - space.dim]
+        values[..., space.dim :] = values[..., space.dim :] @ np.linalg.cholesky(stiffness).swapaxes(1, 2)
+        group.waves(state)[:] = values
+    return state
+
+
+def _hash(corners: Reals) -> Integers:
+    bits = np.ascontiguousarray(corners + 0.0).view(np.uint64).reshape(len(corners), math.prod(corners.shape[1:]))
+    keys = np.zeros(len(corners), dtype=np.uint64)
+    for column in bits.T:
+        keys = (keys ^ column ^ (keys >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    return (keys >> np.uint64(33)).astype(np.int64)

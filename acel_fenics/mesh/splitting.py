@@ -1,0 +1,146 @@
+"""Refines a simplicial mesh by splitting edges, and cuts a body's surface into it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from acel_fenics.arrays import Integers, Mask, Reals
+
+SNAP = 0.3  # a vertex that is within this share of an edge from a surface moves onto it
+
+
+@dataclass(frozen=True)
+class Simplices:
+    """A whole mesh: points (n, dim), cells (m, dim + 1), and the region of each cell."""
+
+    points: Reals
+    cells: Integers
+    regions: Integers
+
+    def edges(self) -> tuple[Integers, Integers]:
+        """The two ends of each distinct edge, and the edges of each cell."""
+        ends = np.sort(self.cells[:, _pairs(self.cells)], axis=-1).astype(np.int64)
+        keys, of_cell = np.unique(ends[..., 0] * len(self.points) + ends[..., 1], return_inverse=True)
+        return np.column_stack(np.divmod(keys, len(self.points))), of_cell.reshape(len(self.cells), -1)
+
+    def volumes(self) -> Reals:
+        """Signed, and times the factorial of the dimension."""
+        return np.linalg.det(self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]])
+
+    def on_upper_boundary(self) -> Mask:
+        """Which vertices are on a boundary face that looks up."""
+        count = self.cells.shape[1]
+        faces = np.sort(self.cells[:, [np.delete(range(count), k) for k in range(count)]], axis=-1).reshape(
+            -1, count - 1
+        )
+        order = np.lexsort(faces.T)
+        differs = np.diff(faces[order], axis=0, prepend=-1, append=-1).any(axis=1)
+        cell, face = np.divmod(order[differs[1:] & differs[:-1]], count)
+        corners = self.points[self.cells[cell]]
+        inward = np.linalg.inv(np.insert(corners - corners[:, :1], 0, 1, axis=2))[np.arange(len(cell)), 1:, face]
+        looks_up = inward[:, -1] < -1e-3 * np.linalg.norm(inward, axis=1)
+        return np.isin(np.arange(len(self.points)), faces[(cell * count + face)[looks_up]])
+
+    def split(self, ends: Integers, fractions: Reals) -> "Simplices":
+        """Put a new vertex on some edges. Every cell takes them in the order given, so that faces still match."""
+        count, cells, regions = len(self.points), self.cells.astype(np.int64), self.regions
+        added = self.points[ends[:, 0]] + fractions[:, None] * (self.points[ends[:, 1]] - self.points[ends[:, 0]])
+        total, pairs = count + len(ends), _pairs(cells)
+        keys = ends[:, 0] * total + ends[:, 1]
+        sorting = np.argsort(keys)
+        done_cells, done_regions = [], []
+        while len(cells) and len(ends):
+            own = np.sort(cells[:, pairs], axis=-1) @ [total, 1]
+            place = sorting[np.searchsorted(keys, own, sorter=sorting).clip(max=len(keys) - 1)]
+            place = np.where(keys[place] == own, place, len(keys))
+            edge, pending = place.argmin(axis=1), place.min(axis=1) < len(keys)
+            done_cells.append(cells[~pending])
+            done_regions.append(regions[~pending])
+            halves = np.stack([cells[pending]] * 2)
+            for end, half in enumerate(halves):
+                half[np.arange(len(half)), pairs[edge[pending], end]] = count + place.min(axis=1)[pending]
+            cells, regions = halves.reshape(-1, cells.shape[1]), np.tile(regions[pending], 2)
+        return Simplices(
+            np.concatenate([self.points, added]),
+            np.concatenate([*done_cells, cells]),
+            np.concatenate([*done_regions, regions]),
+        )
+
+
+def refine(mesh: Simplices, longest_allowed: Callable[[Simplices], Reals], check: Callable[[int], None]) -> Simplices:
+    """Bisect longest edges until no cell's exceeds what it is allowed. `check` sees each new number of cells."""
+    while True:
+        ends, of_cell = mesh.edges()
+        lengths = np.linalg.norm(mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]], axis=1)
+        rank = np.argsort(np.argsort(-lengths.astype(np.float32), kind="stable"))  # round-off must not break ties
+        longest = of_cell[np.arange(len(of_cell)), rank[of_cell].argmin(axis=1)]
+        marked = np.zeros(len(ends), dtype=bool)
+        marked[longest[lengths[longest] > longest_allowed(mesh)]] = True
+        if not marked.any():
+            return mesh
+        # A cell that is split at all is split on its longest edge first, which keeps its halves in shape.
+        while not marked[needed := longest[marked[of_cell].any(axis=1)]].all():
+            marked[needed] = True
+        chosen = np.flatnonzero(marked)[np.argsort(rank[marked])]
+        mesh = mesh.split(ends[chosen], np.full(len(chosen), 0.5))
+        check(len(mesh.cells))
+
+
+def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned: Integers) -> Simplices:
+    """Give the cells inside a body its region, after making faces follow its surface.
+
+    Vertices near the surface move onto it, and the edges that still cross it are split there (isosurface stuffing).
+
+    Args:
+        mesh: The mesh.
+        contains: Whether each of some positions (dim, n) is in the body.
+        region: The body's tag.
+        pinned: For each vertex, a bit for each surface that it must stay on; negative if it cannot move.
+    """
+    ends, _ = mesh.edges()
+    side = np.where(contains(mesh.points.T), 1, -1)
+    ends = ends[side[ends[:, 0]] != side[ends[:, 1]]]
+    fractions = _crossings(mesh.points, ends, side, contains)
+
+    # Each vertex takes the nearest crossing along an edge that keeps it on its surfaces.
+    vertex, other, share = (
+        np.concatenate(ends.T),
+        np.concatenate(ends.T[::-1]),
+        np.concatenate([fractions, 1 - fractions]),
+    )
+    side[vertex[share < SNAP / 3]] = 0  # one that cannot move counts as on the surface if it is this close
+    free = np.flatnonzero((share < SNAP) & (pinned[vertex] >= 0) & (pinned[vertex] & ~pinned[other] == 0))
+    free = free[np.argsort(share[free], kind="stable")]
+    moves = free[np.unique(vertex[free], return_index=True)[1]]
+    volumes = mesh.volumes()
+    while True:
+        points = mesh.points.copy()
+        points[vertex[moves]] += share[moves, None] * (mesh.points[other[moves]] - mesh.points[vertex[moves]])
+        crushed = mesh.cells[Simplices(points, mesh.cells, mesh.regions).volumes() / volumes < 0.3]
+        if not len(crushed):
+            break
+        moves = moves[~np.isin(vertex[moves], crushed)]
+    side[vertex[moves]] = 0
+
+    crossing = side[ends[:, 0]] * side[ends[:, 1]] < 0
+    mesh = Simplices(points, mesh.cells, mesh.regions).split(ends[crossing], fractions[crossing])
+    sides = np.pad(side, (0, crossing.sum()))[mesh.cells].sum(axis=1)
+    inside = sides > 0
+    inside[sides == 0] = contains(mesh.points[mesh.cells[sides == 0]].mean(axis=1).T)
+    return Simplices(mesh.points, mesh.cells, np.where(inside, region, mesh.regions))
+
+
+def _crossings(points: Reals, ends: Integers, side: Integers, contains: Callable[[Reals], Mask]) -> Reals:
+    """How far along each edge the surface lies, by bisection."""
+    start, step = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
+    fractions = np.full(len(ends), 0.5)
+    for halving in range(2, 14):
+        still_before = contains((start + fractions[:, None] * step).T) == (side[ends[:, 0]] > 0)
+        fractions += np.where(still_before, 1, -1) / 2**halving
+    return fractions
+
+
+def _pairs(cells: Integers) -> Integers:
+    return np.array(list(combinations(range(cells.shape[1]), 2)))

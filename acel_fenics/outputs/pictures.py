@@ -1,0 +1,62 @@
+"""The pictures in a run's folder. Matplotlib is slow to import, so only this module's users pay for it."""
+
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from acel_fenics.arrays import Reals
+from acel_fenics.discrete.wavefield import Wavefield
+from acel_fenics.outputs.files import write_bytes
+from acel_fenics.plots import draw_gather, draw_section, draw_traces
+from acel_fenics.problem.settings import Slice
+from acel_fenics.traces import Traces
+
+
+def save(figure: Figure, path: Path, provenance: Mapping[str, Any]) -> None:
+    """Write a PNG that records what made it."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100, metadata={"Description": json.dumps(provenance)})
+    write_bytes(path, image.getvalue())
+
+
+def draw_slice(wavefield: Wavefield, plane: Slice, interior: Reals) -> Figure:
+    """A slice through the part of the mesh that no absorbing layer takes. Every rank must call it."""
+    corners = interior.copy()
+    for axis, level in plane._fixed.items():
+        corners[:, axis] = level
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    draw_section(figure.add_subplot(), wavefield, plane.component, (corners[0].tolist(), corners[1].tolist()), 300)
+    return figure
+
+
+def animate(frames: list[Path], path: Path) -> None:
+    """Join PNG frames into a GIF."""
+    image = io.BytesIO()
+    first, *rest = (Image.open(io.BytesIO(frame.read_bytes())).convert("RGB").quantize() for frame in frames)
+    first.save(image, format="GIF", save_all=True, append_images=rest, duration=120, loop=0)
+    write_bytes(path, image.getvalue())
+
+
+def plot_folder(folder: Path, traces: Traces, gathers: bool) -> list[Path]:
+    """Draw the traces, the energy if it was recorded, and if asked a gather of each component. Returns the files."""
+    figures = {"traces.png": draw_traces(traces)} if traces else {}
+    components = [name.rpartition(".")[2] for name in traces] if gathers else []
+    for component in (name for name in dict.fromkeys(components) if components.count(name) > 1):
+        figures[f"gather.{component}.png"] = figure = Figure(layout="constrained")
+        draw_gather(figure.add_subplot(), traces, component)
+    if (folder / "energy.csv").exists():
+        t, energy = np.loadtxt(folder / "energy.csv", delimiter=",", skiprows=1, ndmin=2).T
+        figures["energy.png"] = figure = Figure(layout="constrained")
+        axes = figure.add_subplot(xlabel="time (s)", ylabel="energy (J)")
+        axes.plot(t, energy)
+        if (peak := np.nanmax(energy)) > 0 and np.isfinite(peak):
+            axes.set(yscale="log", ylim=(1e-9 * peak, 2 * peak))
+    for name, figure in figures.items():
+        save(figure, folder / name, traces.provenance)
+    return [folder / name for name in figures]

@@ -1,0 +1,1 @@
+"""From a problem to a mesh and a degree."""

@@ -1,0 +1,122 @@
+"""From a problem as the user poses it to a `Space`."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from acel_fenics import registry
+from acel_fenics.discrete.levels import level_heights
+from acel_fenics.discrete.media import Media
+from acel_fenics.discrete.space import Space
+from acel_fenics.element import Element
+from acel_fenics.errors import InputError, within
+from acel_fenics.mesh.boundaries import Boundaries
+from acel_fenics.mesh.box import LayeredBox
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.defects import require_merged
+from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.planning import resolution
+from acel_fenics.planning.accuracy import Spectrum
+from acel_fenics.planning.memory import Budget
+from acel_fenics.planning.meshing import mesh_box
+from acel_fenics.planning.slabs import LayerOptions
+from acel_fenics.planning.strata import Strata, split_phases
+from acel_fenics.problem.placement import Heights, place
+from acel_fenics.problem.receivers import Receiver
+from acel_fenics.problem.settings import PML, Solver, Sponge, Time
+from acel_fenics.problem.sources import Source
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The arguments of `Simulation` that decide its result."""
+
+    domain: LayeredBox | TaggedMesh
+    materials: Mapping[Any, Any]
+    boundaries: Mapping[Any, Any]
+    sources: Sequence[Source]
+    receivers: Sequence[Receiver]
+    initial: Any
+    time: Time
+    solver: Solver
+    pml: PML
+    sponge: Sponge
+
+    def with_plugins(self) -> "Problem":
+        """With objects in place of the plugins' names and tables."""
+        materials, plugins = {}, {}
+        for name, material in self.materials.items():
+            with within(f"materials.{name}"):
+                materials[name] = registry.create("material", material)
+        for kind in ("flux", "integrator"):
+            with within(f"solver.{kind}"):
+                plugins[kind] = registry.create(kind, getattr(self.solver, kind))
+        return replace(self, materials=materials, solver=replace(self.solver, **plugins))
+
+    def placed(self, dim: int, heights: Heights) -> "Problem":
+        """With whole positions for the sources and receivers that are on a level."""
+        return replace(
+            self,
+            sources=place("sources", self.sources, dim, heights),
+            receivers=place("receivers", self.receivers, dim, heights),
+        )
+
+
+def discretise(problem: Problem, comm: MPI.Comm) -> tuple[Problem, Space, Spectrum | None]:
+    """Choose what was left open, and mesh. Returns the problem so resolved, its space, and its sources' spectrum."""
+    problem = problem.with_plugins()
+    if isinstance(problem.domain, LayeredBox):
+        space, spectrum = _on_box(problem, problem.domain, comm)
+    elif isinstance(problem.domain, TaggedMesh):
+        space, spectrum = _on_mesh(problem, problem.domain)
+    else:
+        raise InputError(f"the domain must be a LayeredBox or a TaggedMesh, not a {type(problem.domain).__name__}")
+    problem = problem.placed(space.dim, partial(level_heights, space.cells, space.media, space.interior[1, -1]))
+    return replace(problem, solver=replace(problem.solver, degree=space.element.degree)), space, spectrum
+
+
+def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> tuple[Space, Spectrum | None]:
+    dim, budget = len(box.min), Budget.of(problem.solver.precision, comm)
+    box, materials = split_phases(box, problem.materials)
+    strata, boundaries = Strata(box, materials), Boundaries(problem.boundaries, dim)
+    if box.bodies and boundaries.periodic:
+        raise InputError("bodies: a box with bodies cannot be periodic")
+    survey, layers = _survey(problem.placed(dim, strata.level_heights), dim)
+    plan = resolution.plan_box(strata, boundaries, layers, survey, problem.solver.degree, budget)
+    mesh = mesh_box(
+        box,
+        materials,
+        plan.lattice,
+        plan.local,
+        partial(budget.require, unknowns_per_cell=plan.unknowns_per_cell),
+        comm,
+    )
+    used: dict[Any, Any] = {name: materials[name] for name in mesh.regions}
+    return Space(
+        Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs
+    ), survey.spectrum
+
+
+def _on_mesh(problem: Problem, mesh: TaggedMesh) -> tuple[Space, Spectrum | None]:
+    dim = mesh.mesh.topology.dim
+    boundaries = Boundaries(problem.boundaries, dim, mesh.free_surfaces)
+    cells = Cells(mesh, boundaries.periodic)
+    require_merged(cells, boundaries.is_unnamed(cells))
+    media = Media(cells, Element(dim, 1), problem.materials, warn=True)
+    survey, layers = _survey(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
+    slabs, degree = resolution.plan_mesh(cells, media, boundaries, layers, survey, problem.solver.degree)
+    fields = cells.comm.allreduce(int(np.where(media.is_fluid[: cells.count], dim + 1, dim * (dim + 3) // 2).sum()))
+    budget = Budget.of(problem.solver.precision, cells.comm)
+    budget.require(cells.global_count, math.comb(degree + dim, dim) * fields / cells.global_count)
+    return Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs), survey.spectrum
+
+
+def _survey(problem: Problem, dim: int) -> tuple[resolution.Survey, LayerOptions]:
+    survey = resolution.Survey.of(problem.sources, problem.receivers, problem.time.end, dim)
+    return survey, LayerOptions(problem.pml, problem.sponge, survey.spectrum)

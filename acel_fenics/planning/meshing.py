@@ -1,0 +1,141 @@
+"""Meshes a box: its layers on a grid, then finer cells where the waves are slow, then its bodies."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.errors import InputError, on_all_ranks, unknown, within
+from acel_fenics.mesh.box import Lattice, LayeredBox, box_simplices
+from acel_fenics.mesh.splitting import Simplices, cut, refine
+from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.problem.medium import Material, Points, sample_material
+
+
+@dataclass(frozen=True)
+class LocalSizing:
+    """What cells must meet once the lattice is made.
+
+    Attributes:
+        crossing: The longest time that a wave may take to cross one.
+        interface_factor: The slowest interface wave's speed over the slowest body wave's.
+        near_sources: The spacing that the near fields need at positions (n, dim).
+        finest_near_sources: The least of that.
+        everywhere: Whether this holds in the layers too; if not, the lattice has seen to them.
+    """
+
+    crossing: float
+    interface_factor: float
+    near_sources: Callable[[Reals], Reals]
+    finest_near_sources: float
+    everywhere: bool = False
+
+
+def mesh_box(
+    box: LayeredBox,
+    materials: Mapping[str | int, Material],
+    lattice: Lattice,
+    sizing: LocalSizing | None,
+    check_count: Callable[[int], None],
+    comm: MPI.Comm,
+) -> TaggedMesh:
+    """The regions are the layers and then the bodies, numbered from 0 and named by their materials."""
+    dim, names = len(box.min), [layer.material for layer in box.layers] + [body.material for body in box.bodies]
+    mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
+    with on_all_ranks(comm):
+        if comm.rank == 0:
+            mesh = box_simplices(box, lattice)
+            if box.bodies or (sizing and sizing.everywhere):
+                mesh = _Refiner(box, materials, sizing).finish(mesh, check_count)
+    regions = {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
+    return TaggedMesh(*distribute(comm, mesh.points, mesh.cells, mesh.regions), regions=regions)
+
+
+class _Refiner:
+    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], sizing: LocalSizing | None) -> None:
+        self._box, self._materials, self._sizing, self._dim = box, materials, sizing, len(box.min)
+        self._clouds = []
+        probes = np.random.default_rng(0).uniform(box.min, box.max, (300_000 * bool(box.bodies), self._dim))
+        for index, body in enumerate(box.bodies):
+            with within(f"bodies[{index}]"):
+                if body.material not in materials:
+                    raise unknown("material", body.material, materials)
+                cloud = probes[self._contains(index, probes.T)]
+                if len(cloud) < 10:
+                    raise InputError("it lies outside the domain, or takes up too little of it to be found")
+            thinnest = math.sqrt(np.linalg.eigvalsh(np.cov(cloud.T))[0])
+            self._clouds.append((KDTree(cloud), body.size or 0.6 * thinnest))
+
+    def finish(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
+        """Refine, and cut the bodies in."""
+        mesh = refine(mesh, self._longest_edges, check_count)
+        for index in range(len(self._box.bodies)):
+            mesh = cut(mesh, partial(self._contains, index), len(self._box.layers) + index, self._pinned(mesh))
+        return mesh
+
+    def _contains(self, body: int, x: Reals) -> Mask:
+        return np.asarray(self._box.bodies[body].contains(self._clipped(x)), dtype=bool)
+
+    def _clipped(self, x: Reals) -> Reals:
+        return np.clip(x.T, self._box.min, self._box.max).T
+
+    def _longest_edges(self, mesh: Simplices) -> Reals:
+        corners = mesh.points[mesh.cells]
+        centres = corners.mean(axis=1, keepdims=True)
+        samples = np.concatenate([centres, centres + 0.9 * (corners - centres)], axis=1)
+        size, sizing = np.full(len(corners), np.inf), self._sizing
+        if sizing and sizing.everywhere:
+            speeds = np.full(len(corners), np.inf)
+            for tag in np.unique(mesh.regions):
+                speeds[mesh.regions == tag] = self._slowest(
+                    self._box.layers[tag].material, samples[mesh.regions == tag]
+                )
+            # A wave along an interface is as slow in the fast material as in the slow one.
+            at_vertices = np.full(len(mesh.points), np.inf)
+            np.minimum.at(at_vertices, mesh.cells, speeds[:, None])
+            at_vertices = np.where(self._surfaces(mesh) > 0, sizing.interface_factor * at_vertices, np.inf)
+            speeds = np.minimum(speeds, at_vertices[mesh.cells].min(axis=1))
+            size = np.minimum(sizing.crossing * speeds, sizing.near_sources(centres[:, 0]))
+
+        for index, (cloud, surface_size) in enumerate(self._clouds):
+            inside = self._contains(index, samples.reshape(-1, self._dim).T).reshape(len(samples), -1)
+            radius = np.linalg.norm(corners - centres, axis=-1).max(axis=1)
+            touches = inside.any(axis=1) | (
+                cloud.query(centres[:, 0], distance_upper_bound=radius.max())[0] < 0.7 * radius
+            )
+            size = np.where(touches & ~inside.all(axis=1), np.minimum(size, surface_size), size)
+            if sizing and touches.any():
+                within_body = np.where(inside[..., None], samples, cloud.data[0])[touches]
+                speeds = self._slowest(self._box.bodies[index].material, within_body)
+                size[touches] = np.minimum(size[touches], sizing.crossing * sizing.interface_factor * speeds)
+        return 1.01 * math.sqrt(2) * size
+
+    def _slowest(self, name: str, samples: Reals) -> Reals:
+        """The least speed at each cell's samples (cells, count, dim)."""
+        speeds = np.empty(len(samples))
+        with within(f"materials.{name}"):
+            for part in chunks(len(samples), 4096):
+                x = self._clipped(samples[part].reshape(-1, self._dim).T)
+                slowest = sample_material(self._materials[name], Points(x)).speed_range(self._dim, directions=12)[0]
+                speeds[part] = np.broadcast_to(slowest, x.shape[1]).reshape(-1, samples.shape[1]).min(axis=1)
+        return speeds
+
+    def _surfaces(self, mesh: Simplices) -> Integers:
+        """For each vertex, a bit for the top and one for each region of an interface that it is on."""
+        regions = np.zeros(len(mesh.points), dtype=np.int64)
+        np.bitwise_or.at(regions, mesh.cells, 2 << mesh.regions[:, None].astype(np.int64) % 50)
+        return np.where(regions & (regions - 1), regions, 0) | mesh.on_upper_boundary()
+
+    def _pinned(self, mesh: Simplices) -> Integers:
+        """The `_surfaces`, and a bit for each side of the box; -1 in the absorbing layers, whose sheets must stay."""
+        box, x = self._box, mesh.points
+        tolerance = 1e-9 * math.dist(box.min, box.max)
+        on_side = (np.abs(x[:, None] - [box.min, box.max]) < tolerance).reshape(len(x), -1)
+        is_outside = np.abs(x - self._clipped(x.T).T).max(axis=1) > tolerance
+        return np.where(is_outside, -1, self._surfaces(mesh) << 6 | on_side @ (1 << np.arange(2 * self._dim)))

@@ -1,0 +1,152 @@
+"""Chooses the degree and the cells of a run, where the user has not."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.layout import field_count
+from acel_fenics.discrete.media import Media
+from acel_fenics.errors import InputError
+from acel_fenics.logs import logger
+from acel_fenics.mesh.boundaries import Boundaries
+from acel_fenics.mesh.box import Lattice
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.planning import accuracy, slabs
+from acel_fenics.planning.accuracy import Survey
+from acel_fenics.planning.memory import Budget
+from acel_fenics.planning.meshing import LocalSizing
+from acel_fenics.planning.sizing import Sizing, Spacing, lattice
+from acel_fenics.planning.slabs import LayerOptions
+from acel_fenics.planning.strata import AT_BOTTOM, AT_TOP, Strata
+from acel_fenics.problem.settings import PML
+
+log = logger(__name__)
+
+DEGREES = range(2, 7)
+DEFAULT_DEGREE = 4  # when there is no wavelet to go by
+# Bisection cannot hit a size exactly, and its cells are less round than a lattice's.
+BISECTION_CELLS, BISECTION_STEPS = {2: 1.5, 3: 3.0}, 1.7
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to mesh a box.
+
+    Attributes:
+        lattice: Its first vertices, absorbing layers included.
+        slabs: Those layers.
+        degree: Of the polynomials.
+        local: What is then refined, if the size is ours to choose.
+        cells: About how many it makes.
+        unknowns_per_cell: On average.
+        cost: Proportional to the run time.
+    """
+
+    lattice: Lattice
+    slabs: list[Slab]
+    degree: int
+    local: LocalSizing | None
+    cells: float
+    unknowns_per_cell: float
+    cost: float
+
+
+def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> int:
+    """The given degree or else the lowest that is accurate enough, with a warning if that is not."""
+    if degree is None:
+        enough = (n for n in DEGREES if survey.error(n, crossing) <= accuracy.TARGET)
+        degree = max(3, next(enough, DEGREES[-1])) if survey.spectrum else DEFAULT_DEGREE
+    if (error := survey.error(degree, crossing)) > 0.05:
+        message = "the mesh is too coarse for the wavelet at degree %d: errors may reach %.0f%%"
+        log.warning(message + "; use smaller cells or a higher degree", degree, 100 * min(error, 1))
+    return degree
+
+
+def plan_mesh(
+    cells: Cells, media: Media, boundaries: Boundaries, layers: LayerOptions, survey: Survey, degree: int | None
+) -> tuple[list[Slab], int]:
+    """The absorbing layers of a user's mesh, and its degree: judged by the larger cells among the stations."""
+    crossing = 0.0
+    if survey.spectrum is not None:
+        low, high = survey.stations.min(axis=0), survey.stations.max(axis=0)
+        near = np.flatnonzero(((cells.corners.max(axis=1) >= low) & (cells.corners.min(axis=1) <= high)).all(axis=1))
+        # A brick's longest edge is its diagonal, and interface waves are about a tenth slower than shear waves.
+        own = cells.longest_edges(near) / math.sqrt(2) / (0.9 * media.slowest_speeds(near))
+        crossings = np.concatenate(cells.comm.allgather(own))
+        crossing = float(np.quantile(crossings, 0.9)) if len(crossings) else 0.0
+    fastest = max(cells.comm.allgather(media.fastest_speeds().max(initial=0)))
+    return slabs.inside(cells, boundaries, layers, fastest), degree_for_crossing(survey, crossing, degree)
+
+
+def plan_box(
+    strata: Strata, boundaries: Boundaries, layers: LayerOptions, survey: Survey, degree: int | None, budget: Budget
+) -> Plan:
+    """The plan that the user's size and degree give, or else the cheapest that is accurate enough and fits."""
+    if survey.spectrum is None and strata.box.size is None:
+        raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
+    slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
+
+    def plan(spacing: Spacing, sheet: float, degree: int, local: LocalSizing | None) -> Plan:
+        inner = lattice(strata, boundaries, spacing, budget)
+        return _costed(strata, *slabs.surround(inner, strata, boundaries, layers, degree, sheet), degree, local)
+
+    if (size := strata.box.size) is not None:
+        best = plan(_even(size, size), size, degree_for_crossing(survey, size / slowest, degree), None)
+        budget.require(best.cells, best.unknowns_per_cell)
+        return best
+
+    sizings, plans = {n: Sizing(strata, survey, n, slowest) for n in ([degree] if degree else DEGREES)}, []
+    factor = slowest / min(layer.slowest for layer in strata.layers.values())
+    typical = max(float(np.median(layer.slow_speeds)) for layer in strata.layers.values())
+    for n, sizing in sizings.items():
+        local = LocalSizing(sizing.crossing, factor, sizing.near_sources, sizing.near_sources(survey.sources).min())
+        plans.append(plan(sizing, sizing.far, n, local))
+        if not boundaries.periodic:  # a coarse lattice, bisected where the waves are slow
+            coarse = 0.8 * sizing.crossing * typical
+            plans.append(
+                plan(_even(min(coarse, sizing.for_relief), coarse), coarse, n, replace(local, everywhere=True))
+            )
+    best = min(plans, key=lambda plan: plan.cost)
+    budget.require(best.cells, best.unknowns_per_cell)
+    if (sizing := sizings[best.degree]).unresolved:
+        message = "%d receiver(s) within %.3g m of a source will be less accurate than the rest"
+        log.warning(message, sizing.unresolved, sizing.nearest)
+    return best
+
+
+def _even(horizontal: float, vertical: float) -> Spacing:
+    return lambda axis, x, layer: np.full_like(x, horizontal if layer is None else vertical)
+
+
+def _costed(strata: Strata, lattice: Lattice, around: list[Slab], degree: int, local: LocalSizing | None) -> Plan:
+    dim, spacings = len(lattice.horizontal) + 1, [np.diff(x) for x in lattice.horizontal]
+    cells, fields, rate, rows = 0.0, 0.0, 0.0, sum(len(lattice.fractions[index]) - 1 for index in strata.layers)
+    for index, layer in strata.layers.items():
+        heights = layer.thickest * np.diff(lattice.fractions[index])
+        count = lattice.cell_count * len(heights) / rows * (layer.top - layer.bottom) / layer.thickest
+        smallest: list[float] = [*(x.min() for x in spacings), min(heights.min(), layer.thinnest)]
+        rate = max(rate, layer.fastest * math.hypot(*(1 / x for x in smallest)))
+        if local and local.everywhere:
+            bricks = math.prod(x.mean() for x in (*spacings, heights)) / (local.crossing * layer.slow_speeds) ** dim
+            count *= np.maximum(1, BISECTION_CELLS[dim] * bricks).mean()
+            # Along its top, a sheet of cells is as fine as the slower side needs.
+            slower = np.minimum(
+                layer.slow_speeds[AT_TOP],
+                strata.layers.get(index - 1, layer).slow_speeds[AT_BOTTOM if index - 1 in strata.layers else AT_TOP],
+            )
+            sizes = local.crossing * local.interface_factor * slower
+            count += (
+                BISECTION_CELLS[dim] * math.factorial(dim) * np.prod([x.sum() / sizes for x in spacings], axis=0).mean()
+            )
+            crossings = [sizes / layer.fast_speeds[AT_TOP], local.crossing * layer.slow_speeds / layer.fast_speeds]
+            shortest = min(local.finest_near_sources / layer.fastest, *map(np.min, crossings))
+            rate = max(rate, BISECTION_STEPS * math.sqrt(dim) / shortest)
+        cells, fields = cells + count, fields + count * field_count(dim, layer.is_fluid)
+
+    counts = [*map(len, spacings), rows + len(lattice.above) + len(lattice.below)]
+    damped_axes = sum((slab.steps or 0) / counts[slab.axis] for slab in around if isinstance(slab.options, PML))
+    nodes, per_node = math.comb(degree + dim, dim), fields / cells * (1 + 0.6 * damped_axes)
+    cost = cells * (nodes + 2 * dim) * per_node * rate * (degree + 1) * (degree + dim)
+    return Plan(lattice, around, degree, local, cells, nodes * per_node, cost)

@@ -1,0 +1,1 @@
+"""What users pose: materials, sources, receivers and options."""

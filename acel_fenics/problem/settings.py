@@ -1,0 +1,151 @@
+"""The tables of options in a case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal
+
+from acel_fenics.element import MAX_DEGREE
+from acel_fenics.errors import InputError, require_finite, require_positive, unknown
+from acel_fenics.options import parameters, validate
+
+
+@dataclass(frozen=True)
+class Time:
+    """The time axis, from 0, in seconds.
+
+    Attributes:
+        end: When the run ends.
+        sample_interval: The spacing of the traces. By default there is a sample at every step.
+        dt: The longest step to take. By default the stable one is measured.
+    """
+
+    end: float
+    sample_interval: float | None = None
+    dt: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(end=self.end, sample_interval=self.sample_interval, dt=self.dt)
+        if self.sample_interval is not None and not 1 <= self.end / self.sample_interval <= 1e8:
+            raise InputError(f"sample_interval must be between end / 1e8 and end, not {self.sample_interval}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver:
+    """The numerical method. A plugin is given as an object, a name, or a table of ``kind`` and its options.
+
+    Attributes:
+        degree: Of the polynomials, 1 to 8. By default it is chosen for about 1% error.
+        flux: The flux plugin.
+        integrator: The time integrator plugin.
+        precision: Of the state and the kernel.
+        operator: ``"reference"`` assembles the UFL forms with DOLFINx, in double precision, and is slow.
+    """
+
+    degree: int | None = None
+    flux: Any = "impedance"
+    integrator: Any = "lserk4"
+    precision: Literal["double", "single"] = "double"
+    operator: Literal["fast", "reference"] = "fast"
+
+    def __post_init__(self) -> None:
+        if self.degree is not None and not (isinstance(self.degree, Integral) and 1 <= self.degree <= MAX_DEGREE):
+            raise InputError(f"degree must be a whole number from 1 to {MAX_DEGREE}, not {self.degree!r}")
+        if self.precision not in ("double", "single"):
+            raise unknown("precision", self.precision, ("double", "single"))
+        if self.operator not in ("fast", "reference"):
+            raise unknown("operator", self.operator, ("fast", "reference"))
+        if self.operator == "reference" and self.precision == "single":
+            raise InputError("precision must be 'double' with the operator 'reference'")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sponge:
+    """Options of the ``sponge`` boundaries: layers in which all fields simply decay, so that nothing can grow.
+
+    Attributes:
+        thickness: In metres. A box gets a default, outside it. On a mesh it is needed, and lies inside.
+        damping: The rate of decay at the far side, in 1/s. By default it follows from the fastest speed.
+    """
+
+    thickness: float | None = None
+    damping: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(thickness=self.thickness, damping=self.damping)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PML:
+    """Options of the ``pml`` boundaries: frequency-shifted convolutional perfectly matched layers.
+
+    Attributes:
+        thickness: In metres. A box gets a default, outside it. On a mesh it is needed, and lies inside.
+        damping: ``d`` at the far side, in 1/s. By default it follows from the fastest speed.
+        frequency_shift: ``alpha``, in 1/s. By default it follows from the wavelets.
+        multiaxial: The share of the damping that also acts along the layer, from 0 to 1. By default only
+            materials that need it get some.
+    """
+
+    thickness: float | None = None
+    damping: float | None = None
+    frequency_shift: float | None = None
+    multiaxial: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(thickness=self.thickness, damping=self.damping, frequency_shift=self.frequency_shift)
+        require_finite(multiaxial=self.multiaxial)
+        if self.multiaxial is not None and not 0 <= self.multiaxial <= 1:
+            raise InputError(f"multiaxial must be from 0 to 1, not {self.multiaxial}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slice:
+    """Pictures of a plane through the domain, and their animation.
+
+    Attributes:
+        component: ``"p"``, ``"vx"``, ``"vy"`` or ``"vz"``.
+        interval: Between pictures, in seconds.
+        x: In 3-D, one of the three coordinates fixes the plane.
+    """
+
+    component: Literal["p", "vx", "vy", "vz"]
+    interval: float
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(interval=self.interval)
+        require_finite(x=self.x, y=self.y, z=self.z)
+
+    @property
+    def _fixed(self) -> dict[int, float]:
+        return {axis: value for axis, value in enumerate((self.x, self.y, self.z)) if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """What a run writes into its folder, beside its traces as CSV and HDF5. Intervals are in simulated seconds.
+
+    Attributes:
+        formats: Further formats for the traces.
+        snapshot_interval: Between volume snapshots, if any are wanted.
+        snapshot_fields: What those hold.
+        slices: Pictures.
+        energy_interval: Between values of the energy, if any are wanted.
+        checkpoint_seconds: Between checkpoints, in seconds on the clock.
+    """
+
+    formats: Sequence[Literal["csv", "hdf5", "miniseed", "sac", "segy"]] = ()
+    snapshot_interval: float | None = None
+    snapshot_fields: Sequence[Literal["velocity", "pressure", "stress", "strain"]] = ("velocity", "pressure")
+    slices: Sequence[Slice] = ()
+    energy_interval: float | None = None
+    checkpoint_seconds: float = 600.0
+
+    def __post_init__(self) -> None:
+        intervals = ("snapshot_interval", "energy_interval", "checkpoint_seconds")
+        require_positive(**{name: getattr(self, name) for name in intervals})
+        for name in ("formats", "snapshot_fields"):
+            validate(name, getattr(self, name), parameters(Output)[name].annotation)

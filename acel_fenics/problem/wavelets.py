@@ -1,0 +1,167 @@
+"""Source time functions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.special import erf
+
+from acel_fenics.arrays import Reals
+from acel_fenics.errors import InputError, require_finite, require_positive
+
+
+class Wavelet(Protocol):
+    """A function of time that is constant outside its `span`."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times between which it changes."""
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        """Its values."""
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        """Its rate of change."""
+
+
+@dataclass(frozen=True)
+class Ricker:
+    """``(1 - 2a) exp(-a)`` with ``a = (pi frequency (t - delay))^2``.
+
+    Attributes:
+        frequency: The peak of its spectrum, in Hz.
+        delay: The time of its peak. The default, ``1.3 / frequency``, starts it from rest.
+    """
+
+    frequency: float
+    delay: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(frequency=self.frequency)
+        require_finite(delay=self.delay)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._peak - 1.7 / self.frequency, self._peak + 1.7 / self.frequency
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        a = self._phase(t) ** 2
+        return (1 - 2 * a) * np.exp(-a)
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        x = self._phase(t)
+        return np.pi * self.frequency * (4 * x**3 - 6 * x) * np.exp(-(x**2))
+
+    @property
+    def _peak(self) -> float:
+        return 1.3 / self.frequency if self.delay is None else self.delay
+
+    def _phase(self, t: ArrayLike) -> Reals:
+        return np.pi * self.frequency * (np.asarray(t, float) - self._peak)
+
+
+@dataclass(frozen=True)
+class _Bell:
+    width: float
+    delay: float | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(width=self.width)
+        require_finite(delay=self.delay)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._centre - 7 * self.width, self._centre + 7 * self.width
+
+    @property
+    def _centre(self) -> float:
+        return 5 * self.width if self.delay is None else self.delay
+
+    def _deviations(self, t: ArrayLike) -> Reals:
+        return (np.asarray(t, float) - self._centre) / self.width
+
+
+@dataclass(frozen=True)
+class Gaussian(_Bell):
+    """``exp(-(t - delay)^2 / (2 width^2))``. The default `delay` is five widths."""
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        return np.exp(-(self._deviations(t) ** 2) / 2)
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        return -self._deviations(t) / self.width * self(t)
+
+
+@dataclass(frozen=True)
+class SmoothStep(_Bell):
+    """From 0 to 1, at a Gaussian rate of standard deviation `width`. The default `delay` is five widths."""
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        return (1 + erf(self._deviations(t) / np.sqrt(2))) / 2
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        return np.exp(-(self._deviations(t) ** 2) / 2) / (self.width * np.sqrt(2 * np.pi))
+
+
+@dataclass(frozen=True)
+class ToneBurst:
+    """A sine under a Hann window: ``sin(2 pi frequency s) sin(pi frequency s / cycles)^2``, with s from `delay`."""
+
+    frequency: float
+    cycles: float
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_positive(frequency=self.frequency, cycles=self.cycles)
+        require_finite(delay=self.delay)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.delay, self.delay + self.cycles / self.frequency
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        carrier, window = self._phases(t)
+        return np.sin(carrier) * np.sin(window) ** 2
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        carrier, window = self._phases(t)
+        slope = 2 * np.cos(carrier) * np.sin(window) ** 2 + np.sin(carrier) * np.sin(2 * window) / self.cycles
+        return np.pi * self.frequency * slope
+
+    def _phases(self, t: ArrayLike) -> tuple[Reals, Reals]:
+        carrier = 2 * np.pi * self.frequency * (np.clip(t, *self.span) - self.delay)
+        return carrier, carrier / (2 * self.cycles)
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A cubic spline through samples, constant beyond them. `delay` is added to the times."""
+
+    times: Sequence[float]
+    values: Sequence[float]
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_finite(delay=self.delay)
+        if not (len(self.times) == len(self.values) > 3 and np.isfinite([self.times, self.values]).all()):
+            raise InputError("times and values must be four or more finite numbers each, and as many")
+        if (np.diff(self.times) <= 0).any() or not np.ptp(self.values):
+            raise InputError("the times must rise, and the values must not all be the same")
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.times[0] + self.delay, self.times[-1] + self.delay
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        return self._spline(np.clip(t, *self.span))
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        return self._spline(np.clip(t, *self.span), 1)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(np.add(self.times, self.delay), self.values, bc_type="clamped")

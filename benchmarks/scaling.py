@@ -1,0 +1,50 @@
+"""Set-up time and memory from 50,000 to 500,000 cells, and ``acel check`` against the run. One core."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+CASE = """
+domain = {{ min = [0, 0, 0], max = [{side}, {side}, {side}] }}
+layers = [{{ material = "water" }}, {{ material = "rock", top = {half} }}]
+materials.water = {{ kind = "fluid", vp = 1500, density = 1000 }}
+materials.rock = {{ kind = "isotropic", vp = 3000, vs = 1500, density = 2500 }}
+time.end = 0.3
+mesh.size = 100
+solver = {{ degree = 2, precision = "single" }}
+receivers = [{{ name = "R", position = [900, 900, 900] }}]
+[[sources]]
+kind = "force"
+position = [500, 500, 500]
+direction = [0, 0, 1]
+wavelet = {{ kind = "ricker", frequency = 1 }}
+"""
+
+
+def acel(*words: object) -> tuple[str, int]:
+    """What the command prints, and the most bytes that it held."""
+    command = [sys.executable, "-m", "acel_fenics", *map(str, words)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        printed = process.stdout.read() if process.stdout else ""
+        return printed, 1024 * os.wait4(process.pid, 0)[2].ru_maxrss
+
+
+print("| Cells | Set-up (s) | Peak memory (MB) | Estimated over real time | Estimated over real memory |")
+print("|---|---|---|---|---|")
+for bricks in (22, 32, 46):
+    with tempfile.TemporaryDirectory() as folder:
+        case = Path(folder, "case.toml")
+        case.write_text(CASE.format(side=100 * bricks, half=50 * bricks))
+        report = acel("check", case)[0]
+        seconds, size, unit = re.findall(r"time: ([\d.]+) s.*memory: ([\d.]+) (.B)", report, re.DOTALL)[0]
+        peak = acel("run", case, "--out", folder)[1]
+        run = json.loads(Path(folder, "run.json").read_text())
+    ratios = (
+        float(seconds) / (run["setup_seconds"] + run["solve_seconds"]),
+        float(size) * {"MB": 1e6, "GB": 1e9}[unit] / peak,
+    )
+    print(f"| {run['cells']:,} | {run['setup_seconds']:.1f} | {peak / 1e6:.0f} | {ratios[0]:.2f} | {ratios[1]:.2f} |")
