@@ -2,7 +2,7 @@
 
 The layer replaces each derivative ``G`` along the axis by ``G + psi``, where
 
-    d psi/dt = -alpha psi - d (psi + G).
+    d psi/dt = -(alpha + beta d) psi - d (psi + G).
 
 ``G`` is the DG derivative: it takes the share ``n.e`` of the face terms. For the stress that needs a whole
 tensor ``D``, with ``D.n = t* - t``. Between solids its part along the face is half the stress's jump: that makes the

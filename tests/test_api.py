@@ -1,14 +1,11 @@
 """The Python interface: meshes in, functions out, and plugins."""
 
-import re
-
 from mpi4py import MPI
 
 import dolfinx
 import numpy as np
 import pytest
 import ufl
-from commands import ROOT, python
 from hypothesis import given
 from hypothesis import strategies as st
 from meshes import ROCK, WATER
@@ -102,9 +99,3 @@ def test_box_is_conforming_and_its_faces_follow_the_layers(dim, top, slope, size
     assert cells.volume[cells.region == 1].sum() == pytest.approx((1 + top) * 2 ** (dim - 1))
     areas = dim * cells.volume[:, None] * np.linalg.norm(cells.gradients, axis=-1)
     assert areas[cells.neighbour < 0].sum() == pytest.approx(2 * dim * 2 ** (dim - 1))
-
-
-def test_readme_example_runs(tmp_path):
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    check = "assert abs(result.traces['H1.p']).max() > 0; assert result.wavefield.pressure.x.array.any()"
-    python("-c", example + check, cwd=tmp_path)

@@ -130,7 +130,7 @@ def test_air_is_not_taken_for_wrong_units(tmp_path, warnings_logged):
 
 
 def test_a_case_takes_its_model_body_stations_and_wavelet_from_files_beside_it(tmp_path):
-    x, depth = np.linspace(0, 2000, 21)[:, None], np.linspace(0, 1500, 31)
+    x, depth = np.linspace(0, 2000, 81)[:, None], np.linspace(0, 1500, 31)
     vp = np.where(depth < 320, 1.5, np.where(np.hypot(x - 1200, depth - 900) < 300, 4.5, 3.0))
     np.savez(tmp_path / "model.npz", x=x.ravel(), depth=depth, vp=vp, vs=np.where(vp > 2, vp / 2, 0))
     np.savetxt(tmp_path / "pulse.txt", np.column_stack([t := np.linspace(0, 3, 100), af.Ricker(1)(t)]))
@@ -138,7 +138,7 @@ def test_a_case_takes_its_model_body_stations_and_wavelet_from_files_beside_it(t
     (tmp_path / "case.toml").write_text("""
         domain = { min = [0, -1500], max = [2000, 0] }
         layers = [{ material = "model" }]
-        bodies = [{ material = "salt", isosurface = { model = "model", above = 3750 } }]
+        bodies = [{ material = "salt", isosurface = { model = "model", above = 3750 }, size = 50 }]
         materials.model = { kind = "gridded", file = "model.npz", speed_unit = "km/s", density = 2000 }
         materials.salt = { kind = "isotropic", vp = 4500, vs = 2600, density = 2200 }
         time.end = 0.1

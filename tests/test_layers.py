@@ -110,3 +110,20 @@ def test_growth_stops_the_run_and_a_sponge_cures_it():
 def test_a_layer_inside_a_mesh_must_fit(options, message):
     with pytest.raises(af.InputError, match=message):
         misfit_in_water(distorted(2, regions=1), "pml", **options)
+
+
+@pytest.mark.parametrize("top", ["free", "periodic"])
+def test_a_thin_layer_of_high_degree_does_not_grow(top):
+    """With a constant frequency shift, evanescent waves in this layer grow 300-fold a second."""
+    simulation = af.Simulation(
+        af.LayeredBox((-150, -300), (150, 300), [af.Layer("m")], 150),
+        {"m": Isotropic(vp=6000, vs=3464, density=2670)},
+        boundaries={"default": "pml", "top": top, "bottom": "periodic" if top == "periodic" else "pml"},
+        sources=[af.Force((20, 70), af.Ricker(10.0), direction=(1, 1))],
+        pml=af.PML(thickness=600, frequency_shift=1.8),
+        time=af.Time(3),
+        solver=af.Solver(degree=6),
+    )
+    energies = []
+    simulation.run([lambda field: field.step % 200 or energies.append(field.energy())])
+    assert energies[-1] < energies[len(energies) // 2]

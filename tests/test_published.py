@@ -1,4 +1,4 @@
-"""Traces and meshes that others have published, where a copy lies beside the checkout. Run with ``pytest -m published``."""
+"""Traces and meshes that others have published, where a copy lies beside the checkout: ``pytest -m published``."""
 
 import numpy as np
 import pytest
@@ -20,13 +20,13 @@ def worst_misfit(traces, times, published):
 def test_point_force_in_a_full_space():
     table, delay = read_csv(PUBLIC / "fullspace_force" / "traces.csv"), 1.3 / 18
     traces = af.Simulation(
-        af.LayeredBox((-100,) * 3, (600,) * 3, [af.Layer("solid")]),
+        af.LayeredBox((-35,) * 3, (525,) * 3, [af.Layer("solid")], 70),
         {"solid": Isotropic(vp=3297.849, vs=2222.536, density=2000)},
         boundaries={"default": "pml"},
         sources=[af.Force((0, 0, 0), af.Ricker(18, delay), direction=(0, 0, 1))],
         receivers=[af.Receiver("R", (500, 500, 500), record=["displacement"])],
         time=af.Time(table["t"][-1] + delay, 1e-4),
-        solver=af.Solver(precision="single"),
+        solver=af.Solver(degree=6, precision="single"),
     ).run().traces  # fmt: skip
     assert worst_misfit(traces, table["t"] + delay, {f"R.u{axis}": table[f"elastic_u{axis}"] for axis in "xyz"}) < 0.01
 
@@ -36,13 +36,13 @@ def test_double_couple_in_a_full_space():
     kilometres = [(3, 1, 4), (1, 3, 4), (6, 1, 4), (1, 6, 4), (6, 1, 2), (1, 6, 2)]
     receivers = [af.Receiver(f"Z{k + 1}", 1e3 * np.array(x), record=["displacement"]) for k, x in enumerate(kilometres)]
     traces = af.Simulation(
-        af.LayeredBox((-4000,) * 3, (9000, 9000, 7000), [af.Layer("solid")]),
+        af.LayeredBox((-2500,) * 3, (8000, 8000, 6000), [af.Layer("solid")], 1500),
         {"solid": Isotropic(vp=2800, vs=1500, density=2300)},
         boundaries={"default": "pml"},
         sources=[af.Moment((0, 0, 0), af.SmoothStep(2 / 1.628 / np.sqrt(2), delay=4), tensor={"xz": 1e16})],
         receivers=receivers,
         time=af.Time(14, 0.01),
-        solver=af.Solver(precision="single"),
+        solver=af.Solver(degree=4, precision="single"),
     ).run().traces  # fmt: skip
     assert worst_misfit(traces, table["t"] + 4, {name: table[name.replace(".", "_")] for name in traces}) < 0.01
 

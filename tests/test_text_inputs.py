@@ -52,6 +52,7 @@ def saved(tmp_path):
     "text",
     [
         CLEAN,
+        CLEAN.replace(",", ", "),
         CLEAN.replace("\n", "\r\n\r\n"),
         "Survey of 2020\n\n" + CLEAN.replace("name,x,y,z", "NAME, X (m), Y [m], Z_m") + ",,,\n",
         "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
@@ -76,6 +77,8 @@ def test_a_station_list_reads_the_same_however_it_was_saved(text, encoding, save
         ("name,x,y,z\nA,1,2,3\nB,1,2,3 m\n", "line 3: '3 m' is not a number"),
         ("name,x (ft),y (ft),z\nA,1,2,3\n", "unknown unit"),
         ("name,lon,lat,depth\nA,10,50,0\n", "utm_zone"),
+        ("x,y,z\n1,2,3\n#DIV/0!,2,3\n", "line 3: '#DIV/0!' is not a number"),
+        ("name,x,y,z\nA,1,2,3\nTotal,1,2,3\n", "line 3: 'Total' looks like a row of totals"),
         ("", "is empty"),
     ],
 )

@@ -19,6 +19,8 @@ log = logger(__name__)
 # The integral of the damping across a layer, over the fastest speed: a normal wave returns with exp(-2 of this).
 OPTICAL_DEPTH = {PML: 9.0, Sponge: 2.0}
 POWER = 2  # of the profile
+# On simplices, a solid's evanescent waves grow where the stretch d/alpha is large; this caps it. Fluids need no cap.
+SHIFT_SLOPE = 0.15
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Absorber:
         varies: Whether that damping varies inside the cell.
         sponge: ``gamma``, in 1/s.
         shift: ``alpha``, in 1/s.
+        shift_slope: ``beta``: the frequency shift is ``alpha + beta d``.
         multiaxial: The largest share of a PML's damping that any cell applies along the other axes too.
     """
 
@@ -91,6 +94,7 @@ class Absorber:
             creep = self.shift * self._ratios[members, slab.axis]
             self.sponge[members] += creep * np.sqrt(self._profile(slab, members).mean(axis=1))
             self.varies[members] |= slab.steps is None
+        self.shift_slope = SHIFT_SLOPE * cells.anywhere((self.axes > 0) & ~media.is_fluid[: cells.count])
         self.multiaxial = max(cells.comm.allgather(float(self._ratios.max(initial=0))))
         if self.multiaxial and any(getattr(slab.options, "multiaxial", 0) is None for slab in slabs):
             message = "a material in the PML has waves that would grow there, so it gets multiaxial damping"
@@ -111,7 +115,7 @@ class Absorber:
         for varies in (False, True):
             cells = np.flatnonzero((self.axes > 0) & (self.varies == varies))
             for part in chunks(len(cells)):
-                rates[cells[part]] += self.shift + self.damping(cells[part]).max(axis=(1, 2))
+                rates[cells[part]] += self.shift + (1 + self.shift_slope) * self.damping(cells[part]).max(axis=(1, 2))
         return rates
 
     def _profile(self, slab: Slab, cells: Integers) -> Reals:

@@ -78,7 +78,7 @@ class ImplicitEquations:
             derivatives = inverse_mass @ (rows.T @ _assemble(terms.derivatives(axis, u)) @ waves)
             damping = rows.T @ _assemble(terms.damping(axis, u))
             stiffness += waves[:, own].T @ _assemble(terms.feedback(axis, u)) @ memory
-            stiffness += damping @ memory + damping @ rows @ derivatives
+            stiffness += (1 + space.absorber.shift_slope) * damping @ memory + damping @ rows @ derivatives
             is_memory += rows.sum(axis=0)
         decay = (
             np.repeat(space.absorber.sponge[cells], space.layout.unknowns()[cells]) + space.absorber.shift * is_memory

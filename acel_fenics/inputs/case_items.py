@@ -22,10 +22,14 @@ Kinds = Mapping[str, Callable[..., Any]]
 
 def _sampled_from_file(file: str | Path, delay: float = 0.0, decimal: Literal[".", ","] | None = None) -> Sampled:
     table = read_table(Path(file), decimal=decimal)
-    if len(table.rows[0]) != 2:
-        raise InputError(f"{file} must have two columns: the time and the value")
+    titles = [title.partition(" ")[0] for title in table.header or ()]
+    time = next((k for k, title in enumerate(titles) if title in ("t", "time")), 0)
+    others = [k for k in range(len(table.rows[0])) if k != time]
+    if len(values := [k for k in others if titles and titles[k] in ("value", "amplitude")] or others) != 1:
+        raise InputError(f"{file} must have two columns, or ones titled t and value")
+    times, samples = table.numbers(time).tolist(), table.numbers(values[0]).tolist()
     with within(str(file)):
-        return Sampled(table.numbers(0).tolist(), table.numbers(1).tolist(), delay)
+        return Sampled(times, samples, delay)
 
 
 WAVELETS: Kinds = {

@@ -128,6 +128,8 @@ def _names(table: Table, roles: dict[str, int]) -> list[str]:
     if "name" not in roles:
         return [f"R{index + 1}" for index in range(len(table.rows))]
     names = [row[roles["name"]] for row in table.rows]
+    if names[-1].lower().rstrip(":") in ("total", "totals", "sum", "grand total"):
+        raise InputError(f"{table.path}, line {table.lines[-1]}: {names[-1]!r} looks like a row of totals; remove it")
     if "network" in roles:  # two networks may use one name
         counts = Counter(names)
         names = [f"{row[1]}.{name}" if counts[name] > 1 else name for row, name in zip(table.rows, names, strict=True)]

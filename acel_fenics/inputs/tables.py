@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import statistics
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from acel_fenics.inputs.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"\s*#(?!DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")  # those are a spreadsheet's errors
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -33,7 +35,7 @@ def number(text: str, where: str) -> float:
 def lines_of(path: Path) -> list[tuple[int, str]]:
     """The numbered lines of a file, without blank ones and ``#`` comments."""
     lines = enumerate(read_text(path).translate(_LOOKALIKES).split("\n"), start=1)
-    return [(n, line.strip()) for n, line in lines if line.strip(' \t,;"') and not line.lstrip().startswith("#")]
+    return [(n, line.strip()) for n, line in lines if line.strip(' \t,;"') and not _COMMENT.match(line)]
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
     lines = [(n, line) for n, line in lines_of(path) if not re.fullmatch(r"sep=.", line, re.IGNORECASE)]
     if not lines:
         raise InputError(f"{path} is empty")
-    delimiter = _delimiter(lines[len(lines) // 2][1], decimal)
+    delimiter = statistics.mode(_delimiter(line, decimal) for _, line in lines[::-1])
     cells = [(n, _split(line, delimiter)) for n, line in lines]
     numeric = min(2, max(1, *(sum(map(is_number, row)) for _, row in cells)))  # a title may hold one number
     first = next((k for k, (_, row) in enumerate(cells) if sum(map(is_number, row)) >= numeric), None)
@@ -96,7 +98,9 @@ def _delimiter(line: str, decimal: str | None) -> str | None:
         if mark in bare:
             return None if mark == "\t" and re.search(r"\d +[-+\d]|\t\t", bare) else mark
     words = bare.split()
-    has_decimal_commas = len(words) > 1 and sum(map(is_number, words)) >= 2
+    has_decimal_commas = (
+        len(words) > 1 and sum(is_number(word) and "," not in word[0] + word[-1] for word in words) >= 2
+    )
     return "," if "," in bare and decimal != "," and not has_decimal_commas else None
 
 

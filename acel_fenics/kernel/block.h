@@ -39,6 +39,7 @@ struct block {
   struct material material[VARIES ? POINTS : 1];
   vec sponge;                   /* gamma */
   vec shift;                    /* alpha */
+  vec shift_slope;              /* beta */
   vec welded[AXES ? FACES : 0]; /* a half between two solids, or else zero */
   vec damping[DAMPING_VARIES ? POINTS : 1][AXES];
 };

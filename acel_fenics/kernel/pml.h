@@ -30,9 +30,9 @@ NOINLINE void axial_derivatives(const struct block *block, const struct links *l
 NOINLINE void advance_memory(const struct block *block, const struct links *links, const vec (*restrict low)[LOW_NODES],
                              const vec (*restrict corrections)[FACE_NODES][FACE_VALUES], vec (*restrict memory)[MEMORY],
                              vec (*restrict rate)[FIELDS], struct stream *stream) {
-  const vec shift = block->shift;
+  const vec shift = block->shift, weight = 1 + block->shift_slope;
   for (int a = 0; a < AXES; a++) {
-    vec stretched[DAMPING_VARIES ? NODES : 1][PER_AXIS]; /* psi + G */
+    vec stretched[DAMPING_VARIES ? NODES : 1][PER_AXIS]; /* (1 + beta) psi + G */
     for (int k = 0; k < PER_AXIS; k++) {
       const int m = a * PER_AXIS + k, field = fed(links->axis[a][0], k);
       const vec damping = block->damping[0][a];
@@ -41,7 +41,7 @@ NOINLINE void advance_memory(const struct block *block, const struct links *link
       lift_faces(corrections, CORRECTIONS + m, lifted, stream);
       for (int node = 0; node < NODES; node++) {
         const vec psi = memory[node][m];
-        vec sum = psi + volume[node];
+        vec sum = weight * psi + volume[node];
         EACH(face, FACES) sum += lifted[node][face];
         rate[node][field] += psi;
         if (DAMPING_VARIES) stretched[node][k] = sum;

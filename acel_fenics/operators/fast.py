@@ -84,7 +84,10 @@ class FastOperator(Operator):
         variant = Variant(space.dim, degree, self.dtype.name, group.symmetry, group.varies, form, *layer)
         material = space.media.constants(cells).values
         material[..., 0] = 1 / material[..., 0]
-        damping = [space.absorber.sponge[cells], np.full(len(cells), space.absorber.shift)]
+        damping = [
+            space.absorber.sponge[cells],
+            np.tile([space.absorber.shift, space.absorber.shift_slope], (len(cells), 1)),
+        ]
         if group.axes:
             damping.append((space.conditions[cells] == Condition.SOLID) / 2)
             damping.append(space.absorber.damping(cells)[..., group.axes].reshape(len(cells), -1))

@@ -38,7 +38,10 @@ class ReferenceOperator(Operator):
         for axis, psi in self._memory.items():
             self._feedback.append(compile_(terms.feedback(axis, psi)))
             self._derivatives[axis] = [compile_(terms.derivatives(axis, self._state, self._outer))]
-            decays = terms.shift_and_sponge(psi), terms.damping(axis, psi + self._derivative)
+            decays = (
+                terms.shift_and_sponge(psi),
+                terms.damping(axis, (1 + space.absorber.shift_slope) * psi + self._derivative),
+            )
             self._memory_rates[axis] = list(map(compile_, decays))
         element = space.element
         self._inverse_mass = np.linalg.inv(element.from_lagrange.T @ element.mass @ element.from_lagrange)

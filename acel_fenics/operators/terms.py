@@ -18,7 +18,7 @@ class Terms:
     """With ``M`` the mass matrix, the equations are
 
         M c = rates(u) + sum of feedback(psi),     M du/dt = response(c) + sponge(u),
-        M G = derivatives(u),                      M dpsi/dt = shift(psi) + damping(psi + G) + sponge(psi).
+        M G = derivatives(u),                      M dpsi/dt = shift(psi) + damping((1 + beta) psi + G) + sponge(psi).
 
     Args:
         space: The discretisation.
