@@ -11,6 +11,10 @@ ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 PUBLIC = ROOT.parent / "shared" / "public"
 
+# The tests start more ranks than there are cores, so a rank that waits must sleep. And they start Python often.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 
 def command(*words, ranks=1):
     launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []

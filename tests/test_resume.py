@@ -13,7 +13,7 @@ from commands import BIN, ROOT, acel, command, largest_difference
 import acel_fenics as af
 
 TEXT = (ROOT / "tests" / "data" / "small.toml").read_text().replace('"absorbing"', '"pml"')
-LONG = TEXT.replace("end = 1.5", "end = 12") + "\n[output]\ncheckpoint_seconds = 0.1\nenergy_interval = 0.5\n"
+LONG = TEXT.replace("end = 1.5", "end = 6") + "\n[output]\ncheckpoint_seconds = 0.1\nenergy_interval = 0.5\n"
 
 
 def interrupted(case, folder, step=60):
@@ -47,7 +47,7 @@ def test_a_signalled_run_resumes_on_other_ranks(number, first, then, long_case, 
 
     assert "continuing from step" in acel("run", case, "--out", tmp_path, "--resume", ranks=then).stderr
     assert largest_difference(af.read_traces(tmp_path), expected) < 1e-10
-    assert len(np.loadtxt(tmp_path / "energy.csv", delimiter=",", skiprows=1)) == 25
+    assert len(np.loadtxt(tmp_path / "energy.csv", delimiter=",", skiprows=1)) == 13
     assert not (tmp_path / "checkpoint.npz").exists()
 
 
