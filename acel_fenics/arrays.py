@@ -24,3 +24,8 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> np.ndarray:
     spacious = np.zeros(size + 64 // width, dtype=dtype)
     skip = -spacious.ctypes.data % 64 // width
     return spacious[skip : skip + size]
+
+
+def spans(starts: Integers | int, lengths: Integers) -> Integers:
+    """The ranges ``start, ..., start + length - 1``, one after the other."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())

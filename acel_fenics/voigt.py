@@ -72,4 +72,4 @@ def least_forwardness(stiffness: Reals, axes: Iterable[int]) -> Reals:
     moduli, polarisations = np.linalg.eigh(christoffel(stiffness[:, None], directions))
     stresses = stiffness[:, None] @ traction_operator(directions).swapaxes(-1, -2) @ polarisations
     flows = [traction_operator(directions * np.eye(dim)[axis]) @ stresses for axis in axes]
-    return ((flows * polarisations[None]).sum(axis=-2) / moduli).min(axis=(0, 2, 3))
+    return ((np.array(flows) * polarisations).sum(axis=-2) / moduli).min(axis=(0, 2, 3))

@@ -10,7 +10,7 @@ from acel_fenics import verification
 from acel_fenics.exact import reflected_wave, scholte_wave, stoneley_wave
 from acel_fenics.planning import dispersion
 from acel_fenics.plugins import Fluid, Isotropic, Thomsen
-from acel_fenics.problem.medium import sample_material
+from acel_fenics.problem.constants import sample_material
 
 
 @pytest.mark.parametrize(

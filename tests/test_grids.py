@@ -7,7 +7,7 @@ import segyio
 
 import acel_fenics as af
 from acel_fenics.plugins import Gridded
-from acel_fenics.problem.medium import sample_material
+from acel_fenics.problem.constants import sample_material
 
 X, Y, DEPTH = np.linspace(0, 400, 5), np.linspace(0, 300, 4), np.linspace(0, 500, 6)
 PLAN = {"spacing": [100, 100, 100], "vertical": "depth"}

@@ -6,7 +6,8 @@ import numpy as np
 
 from acel_fenics.checks.report import Finding
 from acel_fenics.errors import InputError
-from acel_fenics.problem.medium import Material, Points, sample_material
+from acel_fenics.problem.constants import sample_material
+from acel_fenics.problem.medium import Material, Points
 
 
 def check_material(material: Material) -> Iterator[Finding]:

@@ -11,7 +11,8 @@ from acel_fenics.element import Element
 from acel_fenics.errors import InputError, format_point, on_all_ranks, within
 from acel_fenics.mesh.cells import UNTAGGED, Cells
 from acel_fenics.mesh.tagged import numbers
-from acel_fenics.problem.medium import ROUND_OFF, Constants, Material, Points, Symmetry, sample_material, warn_of_units
+from acel_fenics.problem.constants import ROUND_OFF, Constants, sample_material, warn_of_units
+from acel_fenics.problem.medium import Material, Points, Symmetry
 
 
 def value_count(symmetry: Symmetry, dim: int) -> int:

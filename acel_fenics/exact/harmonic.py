@@ -8,7 +8,8 @@ import numpy as np
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
-from acel_fenics.problem.medium import Constants, Material, Points, Symmetry, sample_material
+from acel_fenics.problem.constants import Constants, sample_material
+from acel_fenics.problem.medium import Material, Points, Symmetry
 
 
 def constants_of(material: Material, dim: int) -> Constants:

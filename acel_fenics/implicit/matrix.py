@@ -11,11 +11,10 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from acel_fenics.arrays import Mask
+from acel_fenics.arrays import Mask, spans
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.cache import compile_form
-from acel_fenics.operators.halo import spans
 from acel_fenics.operators.terms import Terms
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O1", "-g0"]}  # each form is assembled once

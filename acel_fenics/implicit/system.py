@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Mask, Reals
+from acel_fenics.arrays import Mask, Reals, spans
 from acel_fenics.implicit.factorisation import Factorisation
 from acel_fenics.implicit.matrix import ImplicitEquations
 from acel_fenics.logs import logger
 from acel_fenics.machine import format_bytes
 from acel_fenics.operators.base import Operator
-from acel_fenics.operators.halo import spans
 from acel_fenics.stepping import System
 
 log = logger(__name__)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.arrays import Integers, Reals, spans
 
 
 def zip_columns(plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]) -> tuple[Reals, Integers, Integers]:
@@ -28,7 +28,7 @@ def zip_columns(plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]
             continue
         rows = np.ceil((len(cuts) - 1) * thickness / thickness.max() - 1e-6).clip(min=thickness > 0).astype(int)
         column = np.repeat(np.arange(count), rows)
-        row = np.arange(len(column)) - np.repeat(np.cumsum(rows) - rows, rows)
+        row = spans(0, rows)
         depth = np.interp((row + 1) / rows[column], np.linspace(0, 1, len(cuts)), cuts)
         columns.append(column)
         heights.append((1 - depth) * tops[layer, column] + depth * tops[layer + 1, column])
@@ -45,12 +45,7 @@ def zip_columns(plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]
     # Every prism's moves, in order, with the corner that each advances.
     corner_moves = moves[base].ravel()
     prism, corner = np.divmod(np.repeat(np.arange(base.size), corner_moves), base.shape[1])
-    target = (
-        first[base[prism, corner]]
-        + 1
-        + np.arange(len(prism))
-        - np.repeat(np.cumsum(corner_moves) - corner_moves, corner_moves)
-    )
+    target = spans(first[base].ravel() + 1, corner_moves)
     sorting = np.lexsort((column[target], when[target], prism))
     prism, corner, target = prism[sorting], corner[sorting], target[sorting]
     advanced = corner[:, None] == np.arange(base.shape[1])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.arrays import Integers, Reals, spans
 
 
 class VerticalRays:
@@ -23,11 +23,11 @@ class VerticalRays:
             self._bucket(self._facets[..., :-1].min(axis=1) - margin),
             self._bucket(self._facets[..., :-1].max(axis=1) + margin),
         )
-        spans = last - first + 1
-        counts = spans.prod(axis=1)
+        widths = last - first + 1
+        counts = widths.prod(axis=1)
         facet = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(facet)) - np.repeat(np.cumsum(counts) - counts, counts)
-        steps = np.column_stack([place % spans[facet, 0], place // spans[facet, 0]])[:, : len(self._shape)]
+        place = spans(0, counts)
+        steps = np.column_stack([place % widths[facet, 0], place // widths[facet, 0]])[:, : len(self._shape)]
         bucket = np.ravel_multi_index(tuple((first[facet] + steps).T), self._shape)
         self._buckets = csr_array((np.ones(len(facet)), (bucket, facet)), shape=(np.prod(self._shape), len(counts)))
 

@@ -5,15 +5,10 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.arrays import Reals, spans
 from acel_fenics.discrete.layout import ALIGNMENT, field_count
 from acel_fenics.discrete.prescribed import driven_cells
 from acel_fenics.discrete.space import Space
-
-
-def spans(starts: Integers, lengths: Integers) -> Integers:
-    """The ranges ``start, ..., start + length - 1``, one after the other."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
 class Halo:

@@ -50,9 +50,9 @@ class Snapshots:
         """Shape (cells * nodes, components). VTK's vectors and tensors have three axes in 2-D as well."""
         space, shape, basis = self._space, wavefield._shape(field), self._space.element.tabulate(self._nodes)
         values = np.zeros((space.cells.count, len(basis), *(3,) * len(shape)), dtype=np.float32)
-        corner: list[Any] = [slice(length) for length in shape]
+        corner: Any = (slice(None), *map(slice, shape))
         for group, coefficients in wavefield._coefficients(field):
-            values[(group.cells, slice(None), *corner)] = (basis @ coefficients).reshape(-1, len(basis), *shape)
+            values[:, *corner][group.cells] = (basis @ coefficients).reshape(-1, len(basis), *shape)
         return values.reshape(-1, 3 ** len(shape))
 
     def _write_piece(self, path: Path, data: Mapping[Field, np.ndarray]) -> None:

@@ -15,7 +15,8 @@ from acel_fenics.errors import InputError, on_all_ranks, unknown, within
 from acel_fenics.mesh.box import Lattice, LayeredBox, box_simplices
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
-from acel_fenics.problem.medium import Material, Points, sample_material
+from acel_fenics.problem.constants import sample_material
+from acel_fenics.problem.medium import Material, Points
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import PINCH, Layer, LayeredBox, interfaces
 from acel_fenics.planning import dispersion
-from acel_fenics.problem.medium import Material, Points, Symmetry, sample_material, warn_of_units
+from acel_fenics.problem.constants import sample_material, warn_of_units
+from acel_fenics.problem.medium import Material, Points, Symmetry
 from acel_fenics.problem.placement import Level
 
 AT_TOP, AT_BOTTOM = slice(128), slice(128, 256)  # the samples that lie on a layer's faces

@@ -1,0 +1,110 @@
+"""What a material gives once it is sampled and checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acel_fenics import voigt
+from acel_fenics.arrays import Reals
+from acel_fenics.errors import InputError
+from acel_fenics.logs import logger
+from acel_fenics.problem.medium import Material, Medium, Points, Symmetry
+
+ROUND_OFF = 1e-12
+
+log = logger(__name__)
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Checked material values in the mesh's dimension.
+
+    Attributes:
+        symmetry: The class of material.
+        values: The density, then K, or lambda and mu, or the stiffness's upper triangle; shape (..., count).
+    """
+
+    symmetry: Symmetry
+    values: Reals
+
+    @property
+    def density(self) -> Reals:
+        """Shape (...)."""
+        return self.values[..., 0]
+
+    def stiffness(self, dim: int) -> Reals:
+        """The Voigt matrix, shape (..., n, n); a fluid's is that of a solid with no shear modulus."""
+        moduli = self.values[..., 1:]
+        if self.symmetry != Symmetry.ANISOTROPIC:
+            shear = moduli[..., 1] if self.symmetry == Symmetry.ISOTROPIC else np.zeros(moduli.shape[:-1])
+            return voigt.isotropic(moduli[..., 0], shear, dim)
+        size = dim * (dim + 1) // 2
+        index = np.zeros((size, size), dtype=int)
+        index[np.triu_indices(size)] = np.arange(moduli.shape[-1])
+        return moduli[..., np.maximum(index, index.T)]
+
+    def speed_range(self, dim: int, directions: int = 100) -> tuple[Reals, Reals]:
+        """The slowest and the fastest body-wave speed, each of shape (...)."""
+        if self.symmetry == Symmetry.FLUID:
+            least = most = self.values[..., 1]
+        elif self.symmetry == Symmetry.ISOTROPIC:
+            least, most = self.values[..., 2], self.values[..., 1] + 2 * self.values[..., 2]
+        else:
+            stiffness = self.stiffness(dim)[..., None, :, :]
+            moduli = np.linalg.eigvalsh(voigt.christoffel(stiffness, voigt.sample_directions(dim, directions)))
+            least, most = moduli.min(axis=(-1, -2)), moduli.max(axis=(-1, -2))
+        return np.sqrt(least / self.density), np.sqrt(most / self.density)
+
+
+def sample_material(material: Material, points: Points) -> Constants:
+    """Sample a material and refuse what is not admissible. A constant one gives values of shape (count,)."""
+    medium = material.sample(points)
+    if not isinstance(medium, Medium):
+        raise InputError(f"sample() must return a Medium, not {medium!r}")
+    symmetry, density, moduli = medium._symmetry, medium._density, medium._moduli
+    per_point = moduli.shape[: -2 if symmetry == Symmetry.ANISOTROPIC else -1]
+    if not {density.shape, per_point} <= {(), points.x.shape[1:]}:
+        raise InputError("the density and moduli must be constant or have one value for each point")
+    points.require(np.isfinite(density) & (density > 0), "the density must be positive")
+
+    if symmetry == Symmetry.ANISOTROPIC:
+        symmetry, moduli = _pack_stiffness(moduli, points)
+    points.require(np.isfinite(moduli).all(axis=-1), "the moduli must be finite")
+    if symmetry == Symmetry.FLUID:
+        points.require(moduli[..., 0] > 0, "the bulk modulus must be positive")
+    elif symmetry == Symmetry.ISOTROPIC:
+        lame, shear = moduli[..., 0], moduli[..., 1]
+        points.require(shear > 0, "the shear modulus of a solid must be positive")
+        points.require(3 * lame + 2 * shear > 0, "the bulk modulus must be positive")
+    return Constants(symmetry, np.stack(np.broadcast_arrays(density, *np.moveaxis(moduli, -1, 0)), axis=-1))
+
+
+def warn_of_units(name: object, constants: Constants, dim: int) -> None:
+    """Warn of values that look like km/s, GPa or g/cm^3. A gas is that light, and is told by its bulk modulus."""
+    sample = Constants(constants.symmetry, constants.values.reshape(-1, constants.values.shape[-1])[:1])
+    speed, density = float(sample.speed_range(dim)[1][0]), float(sample.density[0])
+    if speed < 20:
+        log.warning("materials.%s: a speed of %.3g m/s looks like km/s, or moduli in GPa; units are SI", name, speed)
+    if density < 23 and not (constants.symmetry == Symmetry.FLUID and 1e4 < density * speed**2 < 4e5):
+        log.warning("materials.%s: a density of %.3g kg/m^3 looks like g/cm^3; units are SI", name, density)
+
+
+def _pack_stiffness(stiffness: Reals, points: Points) -> tuple[Symmetry, Reals]:
+    if stiffness.shape[-2:] != (6, 6):
+        raise InputError(f"the stiffness must be 6 by 6, not of shape {stiffness.shape}")
+    scale = np.abs(stiffness).max(axis=(-1, -2))
+    points.require(np.isfinite(scale), "the stiffness must be finite")
+    skew = np.abs(stiffness - stiffness.swapaxes(-1, -2))
+    i, j = np.unravel_index(np.argmax(skew), skew.shape)[-2:]
+    message = f"the stiffness is not symmetric: C{i + 1}{j + 1} differs from C{j + 1}{i + 1}"
+    points.require(skew.max(axis=(-1, -2)) <= 1e-9 * scale, message)
+    least = np.linalg.eigvalsh(stiffness)[..., 0]
+    points.require(least > ROUND_OFF * scale, "the stiffness is not positive definite")
+
+    if len(points.x) == 2:
+        coupling = np.abs(stiffness[..., voigt.PLANE, 3:5]).max(axis=(-1, -2))
+        message = "in 2-D the x-y plane must be a mirror plane of the stiffness, or waves would leave it"
+        points.require(coupling <= 1e-9 * scale, message)
+        stiffness = stiffness[..., voigt.PLANE, :][..., voigt.PLANE]
+    rows, columns = np.triu_indices(stiffness.shape[-1])
+    return Symmetry.ANISOTROPIC, stiffness[..., rows, columns]
