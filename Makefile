@@ -2,13 +2,16 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint install
+.PHONY: demo test test-all lint install
 
 demo: install
 	$(BIN)/python demos/seabed.py --out out/demo
 
 test: install
 	$(BIN)/pytest -n 2
+
+test-all: install
+	$(BIN)/pytest -n 2 -m "not published"
 
 # mypy cannot follow package-dir, so it reads a copy that is laid out as the wheel is.
 lint: install

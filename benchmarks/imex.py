@@ -42,8 +42,8 @@ def simulation(domain: af.TaggedMesh | af.LayeredBox, integrator: Any) -> af.Sim
         domain,
         {"all": ROCK, "thin": ROCK},
         initial=af.InitialState(pressure=pulse),
-        receivers=[af.Receiver("beside", (520, 610, 850)), af.Receiver("beyond", (600, 500, 1150))],
-        time=af.Time(0.2, 0.002),
+        receivers=[af.Receiver("beside", (520, 610, 850)), af.Receiver("beyond", (600, 500, 1000))],
+        time=af.Time(0.08, 0.002),
         solver=af.Solver(degree=3, integrator=integrator),
     )
 

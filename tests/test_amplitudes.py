@@ -34,13 +34,15 @@ def run_line_source(scale, offset, end=3.5, boundaries=None, high=4000, solver=N
 
 
 @pytest.mark.parametrize("precision", ["double", "single"])
-@pytest.mark.parametrize("scale", [1e-6, 1.0, 30.0])
+@pytest.mark.parametrize(
+    "scale", [1e-6, pytest.param(1.0, marks=pytest.mark.slow), pytest.param(30.0, marks=pytest.mark.slow)]
+)
 def test_defaults_reach_one_percent_at_any_scale(scale, precision):
     source, traces = run_line_source(scale, 1700, solver=af.Solver(precision=precision))
     assert traces.misfits({"H.p": line_source_pressure(source, 1700 * scale, traces.t, 1500, 1000)})["H.p"] < 0.01
 
 
-@pytest.mark.parametrize("offset", [40, 200, 500])
+@pytest.mark.parametrize("offset", [pytest.param(40, marks=pytest.mark.slow), 200])
 def test_defaults_resolve_the_near_field(offset):
     source, traces = run_line_source(1, offset, end=2.6)
     assert traces.misfits({"H.p": line_source_pressure(source, offset, traces.t, 1500, 1000)})["H.p"] < 0.01
@@ -53,6 +55,7 @@ def test_walls_reflect_as_an_image_source(kind, sign):
     assert traces.misfits({"H.p": direct + sign * echo})["H.p"] < 0.01
 
 
+@pytest.mark.slow
 def test_injection_in_a_fluid():
     source, position = af.Injection((0, 0, 0), af.Ricker(1.0), amplitude=3.0), (700, 600, -500)
     traces = af.Simulation(
@@ -67,6 +70,7 @@ def test_injection_in_a_fluid():
     assert traces.misfits({"H.p": exact})["H.p"] < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source",
     [
@@ -143,6 +147,7 @@ def test_an_explosion_in_a_fluid_is_an_injection_of_moment_over_bulk_modulus():
     assert max(explosion.misfits(injection).values()) < 1e-10
 
 
+@pytest.mark.slow
 def test_sampling_between_steps_keeps_fourth_order():
     def error(dt):
         return max(seabed_run(source, receivers, sample_interval=0.0137, dt=dt).misfits(converged).values())

@@ -7,6 +7,7 @@ from meshes import ROCK, WATER
 
 import acel_fenics as af
 from acel_fenics import verification
+from acel_fenics.commands.verify import verify
 from acel_fenics.exact import reflected_wave, scholte_wave, stoneley_wave
 from acel_fenics.planning import dispersion
 from acel_fenics.plugins import Fluid, Isotropic, Thomsen
@@ -38,7 +39,12 @@ def test_normal_incidence_transmits_by_the_impedances():
 
 @pytest.mark.parametrize("name", verification.PROBLEMS)
 @pytest.mark.parametrize(
-    ("dim", "flux", "meshes"), [(3, "impedance", (6, 8)), (2, "upwind", (8, 16)), (2, "penalty", (8, 16))]
+    ("dim", "flux", "meshes"),
+    [
+        pytest.param(3, "impedance", (6, 8), marks=pytest.mark.slow),
+        (2, "upwind", (8, 16)),
+        pytest.param(2, "penalty", (8, 16), marks=pytest.mark.slow),
+    ],
 )
 def test_rate_is_at_least_the_degree_and_a_half(name, dim, flux, meshes):
     rows = list(verification.convergence(name, af.Solver(degree=3, flux=flux), 0.3, meshes, dim))
@@ -47,10 +53,23 @@ def test_rate_is_at_least_the_degree_and_a_half(name, dim, flux, meshes):
     assert rows[-1].errors["velocity"] < 3e-3
 
 
+def test_rate_in_three_dimensions():
+    assert verification.rate(list(verification.convergence("scholte", af.Solver(degree=3), 0.3, (4, 6)))) >= 3.5
+
+
 def test_verify_exits_with_its_verdict():
     assert "rate 4." in acel("verify", "scholte", "--dim", 2).stdout
-    assert "is below 1.5" in acel("verify", "plane", "--dim", 2, "--degree", 1, "--flux", "central", status=1).stderr
     assert "Did you mean 'rayleigh'" in acel("verify", "raleigh", status=2).stderr
+
+
+def test_verify_fails_a_flux_that_makes_the_fluid_stick():
+    @af.register("flux", "sticky-for-this-test")
+    def sticky(face):
+        velocity, traction = face.riemann()
+        return velocity, traction + 1e5 * face.tangential_part * face.velocity_jump
+
+    with pytest.raises(af.RunError, match=r"is below 3\.5"):
+        verify("scholte", flux="sticky-for-this-test", end=0.3, dim=2)
 
 
 def standing(material):

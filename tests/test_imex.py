@@ -33,7 +33,10 @@ def thin_layer(thickness, integrator, time, degree=3, half_width=1500):
     )
 
 
-@pytest.mark.parametrize(("dim", "layered"), [(2, False), (2, True), (3, False)])
+@pytest.mark.parametrize(
+    ("dim", "layered"),
+    [(2, False), pytest.param(2, True, marks=pytest.mark.slow), pytest.param(3, False, marks=pytest.mark.slow)],
+)
 def test_the_solve_inverts_the_fast_operator(dim, layered):
     if dim == 3:
         space = make_space(distorted(3, 2, regions=2), boundaries={"default": "free"}, degree=1)
@@ -91,6 +94,7 @@ def test_a_factorisation_that_would_not_fit_is_refused(monkeypatch):
         thin_layer(5, IMEX(region="crust"), af.Time(1))
 
 
+@pytest.mark.slow
 def test_petsc_options_pass_through():
     time = af.Time(1.5, 0.02)
     own_lu = thin_layer(5, IMEX(petsc_options={"pc_factor_mat_solver_type": "petsc"}), time).run()

@@ -21,6 +21,7 @@ def test_runs_that_start_at_once_share_an_empty_cache(tmp_path, monkeypatch):
     assert largest_difference(*(read_csv(tmp_path / n / "traces.csv") for n in "12")) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("__AVX2__" not in build.compiler().macros, reason="needs an x86-64 CPU with AVX2")
 def test_each_cpu_gets_its_own_kernel_with_the_same_result(tmp_path):
     targets = [{"ACEL_CFLAGS": "-march=haswell"}, {"ACEL_CFLAGS": "-march=x86-64"}]

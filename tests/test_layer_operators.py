@@ -14,17 +14,23 @@ def slabs(dim, steps, multiaxial=0.0):
     return [*(Slab(axis, 1, pml, 450, steps) for axis in range(dim)), Slab(0, 0, af.Sponge(), 300)]
 
 
-@pytest.mark.parametrize("flux", [Central(), Penalty(), Impedance(), Upwind(), rusanov], ids=lambda f: str(f)[:9])
+@pytest.mark.parametrize(
+    "flux",
+    [Impedance(), *(pytest.param(f, marks=pytest.mark.slow) for f in (Central(), Penalty(), Upwind(), rusanov))],
+    ids=lambda f: str(f)[:9],
+)
 def test_operators_agree_for_every_flux(flux):
     mesh = distorted(2, bricks=5, regions=2)
     assert compare(make_space(mesh, boundaries=EVERY_BOUNDARY, flux=flux, slabs=slabs(2, 2))) < 1e-11
 
 
+@pytest.mark.slow
 def test_operators_agree_for_every_material_with_smooth_and_multiaxial_damping():
     mesh = distorted(2, bricks=6, regions=6)
     assert compare(make_space(mesh, every_class(), EVERY_BOUNDARY, slabs=slabs(2, None, None)[1:2])) < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [2, None])
 def test_operators_agree_in_three_dimensions(steps):
     assert compare(make_space(distorted(3, regions=2), boundaries=EVERY_BOUNDARY, slabs=slabs(3, steps)[:3])) < 1e-11

@@ -26,6 +26,7 @@ def misfit_in_water(domain, boundary, **options):
     return traces.misfits({"H.p": line_source_pressure(SOURCE, np.hypot(180, 60), traces.t, 1500, 1000)})["H.p"]
 
 
+@pytest.mark.slow
 def test_each_open_boundary_is_better_than_the_last():
     box = af.LayeredBox((350, 400), (800, 700), [af.Layer("0")])
     absorbing, sponge, pml = (misfit_in_water(box, kind) for kind in ("absorbing", "sponge", "pml"))
@@ -37,6 +38,7 @@ def test_a_pml_inside_an_unstructured_mesh(solver):
     assert misfit_in_water(distorted(2, bricks=14, regions=1), "pml", pml=af.PML(thickness=280), solver=solver) < 0.003
 
 
+@pytest.mark.slow
 def test_a_sloping_seabed_and_varying_rock_are_carried_into_the_layer():
     def traces(margin):
         def level(x):
@@ -57,6 +59,7 @@ def test_a_sloping_seabed_and_varying_rock_are_carried_into_the_layer():
     assert max(traces(0).misfits(traces(1600)).values()) < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("medium", "angle", "limit"), [("fluid", 0, 1e-3), ("solid", 0, 1e-3), ("fluid", 75, 1e-2)])
 def test_echo(medium, angle, limit):
     assert runpy.run_path(ROOT / "validation" / "echo.py")["echoes"](medium, angle, 6, 750, ("pml",))[0] < limit
@@ -78,6 +81,7 @@ def shot(material, boundaries, end, height=1000, **options):
     )
 
 
+@pytest.mark.slow
 def test_only_materials_that_need_it_get_multiaxial_damping(warnings_logged):
     elliptic = Thomsen(vp=3000, vs=1500, epsilon=0.2, delta=0.2, density=2400)
     for material in (ROCK, elliptic):

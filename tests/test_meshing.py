@@ -86,6 +86,7 @@ def shot(layers, materials, size=None, degree=None, receivers=None, end=4):
     )
 
 
+@pytest.mark.slow
 def test_cells_follow_the_local_wavelength_and_keep_the_accuracy():
     def vs(x):
         return 2500 - 1900 * np.exp(-((x[0] - 1000) ** 2 + (x[1] + 900) ** 2) / 600**2)
@@ -99,6 +100,7 @@ def test_cells_follow_the_local_wavelength_and_keep_the_accuracy():
     assert max(chosen.run().traces.misfits(shot(layers, materials, 330, 8).run().traces).values()) < 0.01
 
 
+@pytest.mark.slow
 def test_the_seabed_of_a_gridded_model_is_found_and_stations_sit_on_it():
     x, z = np.linspace(-500, 3000, 8), np.arange(-8000 - 10, 420, 20.0)
     grids = [

@@ -48,13 +48,20 @@ def compare(space):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize(
     "flux",
-    [Central(), Penalty(), Impedance(), Upwind(), rusanov],
+    [
+        pytest.param(Central(), marks=pytest.mark.slow),
+        pytest.param(Penalty(), marks=pytest.mark.slow),
+        Impedance(),
+        Upwind(),
+        pytest.param(rusanov, marks=pytest.mark.slow),
+    ],
     ids=["central", "penalty", "impedance", "upwind", "rusanov"],
 )
 def test_operators_agree_for_every_flux_and_boundary(dim, flux):
     assert compare(make_space(distorted(dim, regions=6), every_class(), EVERY_BOUNDARY, flux=flux)) < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "bricks"), [(2, 3), (3, 4)])
 def test_operators_agree_on_a_periodic_mesh(dim, bricks):
     space = make_space(distorted(dim, bricks), boundaries={"default": "periodic"})
@@ -62,10 +69,12 @@ def test_operators_agree_on_a_periodic_mesh(dim, bricks):
     assert compare(space) < 1e-11
 
 
+@pytest.mark.slow
 def test_operators_agree_for_a_flux_with_no_structure():
     assert compare(make_space(distorted(2), boundaries=EVERY_BOUNDARY, flux=lopsided)) < 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 5), (2, 8), (3, 1), (3, 4)])
 def test_operators_agree_at_other_degrees(dim, degree):
     assert compare(make_space(distorted(dim, bricks=2), degree=degree)) < 1e-11

@@ -69,7 +69,10 @@ def test_vtk_reads_the_snapshots_of_two_ranks(run):
     assert_close(strain.reshape(-1, 3, 3)[:, :2, :2], result.wavefield.sample("strain", points[:, :2]), 1e-6)
 
 
-@pytest.mark.parametrize(("dim", "degree"), [(2, 8), (3, 1), (3, 2), (3, 4), (3, 5), (3, 8)])
+@pytest.mark.parametrize(
+    ("dim", "degree"),
+    [(3, 4), *(pytest.param(*p, marks=pytest.mark.slow) for p in ((2, 8), (3, 1), (3, 2), (3, 5), (3, 8)))],
+)
 def test_snapshots_keep_the_whole_polynomial(dim, degree, tmp_path):
     def polynomial(x):
         return (1 + np.array([3, -2, 1])[:dim] @ x) ** degree

@@ -5,13 +5,14 @@ from commands import ROOT, acel, largest_difference, python, read_csv
 CASE = ROOT / "tests" / "data" / "small.toml"
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_ranks_agree_on_a_mesh_without_ghosts(dim, tmp_path):
     for ranks in (1, 2, 3):
         python(ROOT / "tests" / "parallel_run.py", dim, tmp_path / f"{ranks}.npz", ranks=ranks)
         assert largest_difference(np.load(tmp_path / f"{ranks}.npz"), np.load(tmp_path / "1.npz")) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "operator"), [(3, "fast"), (2, "reference")])
 def test_ranks_agree_on_a_case(ranks, operator, tmp_path):
     text = CASE.read_text().replace("size = 150", "size = 300")

@@ -29,7 +29,8 @@ def long_case(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("number", "first", "then"), [(signal.SIGKILL, 1, 2), (signal.SIGINT, 1, 1), (signal.SIGTERM, 2, 1)]
+    ("number", "first", "then"),
+    [(signal.SIGKILL, 1, 2), pytest.param(signal.SIGINT, 1, 1, marks=pytest.mark.slow), (signal.SIGTERM, 2, 1)],
 )
 def test_a_signalled_run_resumes_on_other_ranks(number, first, then, long_case, tmp_path):
     case, expected = long_case
@@ -51,6 +52,7 @@ def test_a_signalled_run_resumes_on_other_ranks(number, first, then, long_case, 
     assert not (tmp_path / "checkpoint.npz").exists()
 
 
+@pytest.mark.slow
 def test_imex_resumes(tmp_path):
     text = TEXT.replace("top = 0\n", "top = 0\n[[layers]]\nmaterial = 'rock'\ntop = -2\n")
     (case := tmp_path / "case.toml").write_text(text.replace("degree = 3", "degree = 2\nintegrator = 'imex'"))

@@ -1,12 +1,11 @@
-"""The paper's appendix B: penalty against upwind on the four waves, and three fluxes on a Scholte wave for 25 s.
+"""The paper's appendix B: three fluxes on a Scholte wave for 25 s.
 
-Prints Markdown tables and draws ``flux_comparison.png``.
+Prints a Markdown table and draws ``flux_comparison.png``.
 """
 
 import argparse
 from pathlib import Path
 
-from convergence import WAVES, study
 from matplotlib.figure import Figure
 
 import acel_fenics as af
@@ -45,9 +44,3 @@ for colour, degree in enumerate((2, 4, 6)):
 figure.legend(loc="outside right center", fontsize="small")
 args.out.mkdir(parents=True, exist_ok=True)
 figure.savefig(args.out / "flux_comparison.png", dpi=90)
-
-say("\n| Wave, at degree 3 | Penalty: error, rate | Upwind: error, rate |\n|---|---|---|")
-for wave in WAVES:
-    studies = [study(wave, 3, flux, (4, 6)) for flux in ("penalty", "upwind")]
-    results = [f"{rows[-1].errors['velocity']:.1e}, {verification.rate(rows):.2f}" for rows in studies]
-    say(f"| {wave} | {' | '.join(results)} |")
