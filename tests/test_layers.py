@@ -69,14 +69,14 @@ def test_nothing_grows_on_unstructured_meshes():
     assert python(ROOT / "validation" / "long_runs.py", "--steps", 1500).stdout.count("| no |") == 4
 
 
-def shot(material, boundaries, end, height=1000, **options):
+def shot(material, boundaries, end, degree=3, **options):
     return af.Simulation(
-        af.LayeredBox((0, 0), (1000, height), [af.Layer("m")], 250),
+        af.LayeredBox((0, 0), (1000, 1000), [af.Layer("m")], 250),
         {"m": material},
         boundaries=boundaries,
-        sources=[af.Force((400, 0.3 * height), af.Ricker(3.0), direction=(1, 1))],
+        sources=[af.Force((400, 300), af.Ricker(3.0), direction=(1, 1))],
         time=af.Time(end),
-        solver=af.Solver(degree=3),
+        solver=af.Solver(degree=degree),
         **options,
     )
 
@@ -92,11 +92,11 @@ def test_only_materials_that_need_it_get_multiaxial_damping(warnings_logged):
 
 
 def test_growth_stops_the_run_and_a_sponge_cures_it():
-    tilted = Thomsen(vp=3000, vs=1200, epsilon=0.4, delta=-0.1, density=2400, tilt=30)
+    tilted = Thomsen(vp=3000, vs=1000, epsilon=0.5, delta=-0.2, density=2400, tilt=30)
     with pytest.raises(af.RunError, match=r"is growing.*pml\.multiaxial.*'sponge'") as failure:
-        shot(tilted, {"default": "pml"}, 40, pml=af.PML(multiaxial=0)).run()
+        shot(tilted, {"default": "pml"}, 40, 5, pml=af.PML(multiaxial=0)).run()
     assert len(failure.value.traces.t) > 50
-    shot(tilted, {"default": "pml"}, 10).run()
+    shot(tilted, {"default": "pml"}, 8, 5).run()
 
     energies = []
     shot(tilted, {"default": "sponge"}, 2).run([lambda field: field.time > 1.1 and energies.append(field.energy())])

@@ -41,6 +41,7 @@ def test_double_couple_in_a_full_space():
         boundaries={"default": "pml"},
         sources=[af.Moment((0, 0, 0), af.SmoothStep(2 / 1.628 / np.sqrt(2), delay=4), tensor={"xz": 1e16})],
         receivers=receivers,
+        pml=af.PML(thickness=4500),
         time=af.Time(14, 0.01),
         solver=af.Solver(degree=4, precision="single"),
     ).run().traces  # fmt: skip

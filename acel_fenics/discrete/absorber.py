@@ -21,6 +21,7 @@ OPTICAL_DEPTH = {PML: 9.0, Sponge: 2.0}
 POWER = 2  # of the profile
 # On simplices, a solid's evanescent waves grow where the stretch d/alpha is large; this caps it. Fluids need no cap.
 SHIFT_SLOPE = 0.15
+CREEP = 0.1  # of the frequency shift: the decay at the far side of a layer whose damping varies inside cells
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,11 @@ class Absorber:
             ratio = slab.options.multiaxial
             self._ratios[members, slab.axis] = _stabilising_ratios(media, members, damped) if ratio is None else ratio
             self.axes[members] |= np.where(self._ratios[members, slab.axis] > 0, 2**cells.dim - 1, 2**slab.axis)
-            # Multiaxial damping is not conservative, and lets nearly static modes creep up unless they decay a little.
-            creep = self.shift * self._ratios[members, slab.axis]
-            self.sponge[members] += creep * np.sqrt(self._profile(slab, members).mean(axis=1))
+            # Damping that is multiaxial, or varies inside cells, is not in conservation form. It lets static modes
+            # creep up unless all fields decay a little.
+            depth = self._profile(slab, members).mean(axis=1)
+            creep = np.maximum(self._ratios[members, slab.axis] * np.sqrt(depth), CREEP * depth * (slab.steps is None))
+            self.sponge[members] += self.shift * creep
             self.varies[members] |= slab.steps is None
         self.shift_slope = SHIFT_SLOPE * cells.anywhere((self.axes > 0) & ~media.is_fluid[: cells.count])
         self.multiaxial = max(cells.comm.allgather(float(self._ratios.max(initial=0))))

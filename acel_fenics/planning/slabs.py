@@ -15,7 +15,7 @@ from acel_fenics.planning.strata import Strata
 from acel_fenics.problem.settings import PML, Sponge
 
 SHIFT = 1 / 8  # the frequency shift, over the central angular frequency
-SPONGE_WAVELENGTHS = 1.5
+WAVELENGTHS = {PML: 0.5, Sponge: 1.5}  # the least thickness, in central wavelengths of the fastest wave
 PML_NODES = 12  # across the layer: its sheets of cells times the degree
 
 
@@ -49,14 +49,13 @@ def surround(
             raise InputError(
                 f"boundaries.top: a {boundaries.on_side(name)} needs the first layer to start at the top of the box"
             )
-        sheets = max(2, math.ceil(PML_NODES / degree))
-        thickness = sheets * size
-        if isinstance(chosen, Sponge):
-            speed = {"top": speeds[0], "bottom": speeds[-1]}.get(name, max(speeds))
-            wavelength = 2 * np.pi * speed / options.spectrum.central if options.spectrum else 2 * thickness
-            thickness = max(thickness, SPONGE_WAVELENGTHS * wavelength)
-        thickness = chosen.thickness or thickness
+        fewest = max(2, math.ceil(PML_NODES / degree))
+        speed = {"top": speeds[0], "bottom": speeds[-1]}.get(name, max(speeds))
+        wavelength = 2 * np.pi * speed / options.spectrum.central if options.spectrum else 0
+        thickness = chosen.thickness or max(fewest * size, WAVELENGTHS[type(chosen)] * wavelength)
         sheets = min(max(2, math.ceil(thickness / size - 1e-6)), 10**6)
+        if isinstance(chosen, PML) and chosen.thickness is None:
+            sheets = min(sheets, 2 * fewest)
         slabs.append(Slab(axis, high, chosen, thickness, sheets))
         gaps = np.linspace(0, thickness, sheets + 1)[1:]
         if axis < len(horizontal):
