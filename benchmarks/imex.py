@@ -43,7 +43,7 @@ def simulation(domain: af.TaggedMesh | af.LayeredBox, integrator: Any) -> af.Sim
         {"all": ROCK, "thin": ROCK},
         initial=af.InitialState(pressure=pulse),
         receivers=[af.Receiver("beside", (520, 610, 850)), af.Receiver("beyond", (600, 500, 1000))],
-        time=af.Time(0.08, 0.002),
+        time=af.Time(0.35, 0.002),
         solver=af.Solver(degree=3, integrator=integrator),
     )
 

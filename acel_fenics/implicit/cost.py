@@ -1,6 +1,6 @@
 """What making some cells implicit costs, from a symbolic factorisation of the graph of those cells.
 
-The rates were measured on one core. They are fixed, so that the choice of cells, and so the traces, are the same
+The rates are typical of one core. They are fixed, so that the choice of cells, and so the traces, are the same
 on every run and on any number of ranks; only their ratios matter.
 """
 

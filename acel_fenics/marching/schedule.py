@@ -61,5 +61,5 @@ def plan(operator: Operator, integrator: Integrator, time: Time) -> Schedule:
     gain = time.end / steps(dt) / stability.stable_step(space, operator, options.fallback or integrator, scales)
     log.info("%d cells are implicit, which makes the step %.3g times as long", count, gain)
     system = SplitSystem(operator, implicit, options.petsc_options)
-    system.figures |= {"implicit_cells": count, "step_gain": gain}
+    system.figures |= {"implicit_cells": count, "step_gain": float(gain)}
     return Schedule(system, integrator, steps(dt), system.figures)
