@@ -28,13 +28,14 @@ from acel_fenics.problem.sources import DoubleCouple, Force, Forcing, Injection,
 from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.registry import register
 from acel_fenics.simulation import Result, Simulation
-from acel_fenics.stepping import ImplicitCells, Integrator, System
+from acel_fenics.stepping import Cluster, ImplicitCells, Integrator, System
 from acel_fenics.traces import Traces
 
 __all__ = [
     "PML",
     "Body",
     "ClosedSurface",
+    "Cluster",
     "DoubleCouple",
     "Face",
     "Flux",

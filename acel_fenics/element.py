@@ -40,6 +40,7 @@ class Element:
         self.points, self.weights = self.quadrature(2 * degree)
         self.at_points = self.tabulate(self.points)
         self.mass = self.at_points.T @ (self.weights[:, None] * self.at_points)
+        self.mass_root = np.linalg.cholesky(self.mass).T
         self.projection = np.linalg.solve(self.mass, self.at_points.T * self.weights)
         self.nodes = barycentric(self.lagrange().basix_element.points)
         self.to_lagrange = self.tabulate(self.nodes)

@@ -21,11 +21,11 @@ def say(*words: object) -> None:
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Log only warnings and errors."""
+def quiet(warnings: bool = True) -> Iterator[None]:
+    """Log only errors, and `warnings` if they are wanted."""
     log = logging.getLogger("acel_fenics")
     before = log.level
-    log.setLevel(logging.WARNING)
+    log.setLevel(logging.WARNING if warnings else logging.ERROR)
     try:
         yield
     finally:

@@ -20,19 +20,17 @@ from acel_fenics.discrete.prescribed import Incoming, InitialState, Wave, fill_s
 from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, RunError, on_all_ranks, within
-from acel_fenics.logs import logger
+from acel_fenics.logs import logger, quiet
 from acel_fenics.machine import available_memory
-from acel_fenics.marching import schedule
+from acel_fenics.marching import choice, schedule
+from acel_fenics.marching.balance import rebalanced
 from acel_fenics.marching.driver import integrate
 from acel_fenics.marching.watch import EnergyWatch
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.operators.base import Operator
-from acel_fenics.operators.fast import FastOperator
-from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.outputs.files import describe, provenance
 from acel_fenics.outputs.folder import RunFolder, require_possible
-from acel_fenics.planning.discretisation import Problem, discretise
+from acel_fenics.planning.discretisation import Discretised, Problem, discretise
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Output, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
@@ -77,7 +75,7 @@ class Simulation:
         comm: The ranks that share a box. A mesh brings its own.
 
     Attributes:
-        mesh: The tagged mesh.
+        mesh: The tagged mesh that the results live on. Under MPI, one from `read_mesh` may have been shared out anew.
         degree: The polynomial degree.
 
     Raises:
@@ -104,10 +102,11 @@ class Simulation:
         options = solver or Solver(), pml or PML(), sponge or Sponge()
         posed = Problem(domain, materials, boundaries or {}, sources, receivers, initial, time, *options)
         with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
-            self._problem, self._space, self._spectrum = problem, space, _ = discretise(posed, comm)
-            self._excitation, self._recorder = Excitation(space, problem.sources), Recorder(space, problem.receivers)
-            self._operator = self._make_operator()
-            self._schedule = schedule.plan(self._operator, problem.solver.integrator, time)
+            discretised, self._excitation = _prepare(posed, comm)
+            space, spectrum, problem = discretised.space, discretised.spectrum, discretised.problem
+            self._recorder = Recorder(space, problem.receivers)
+            self._schedule = schedule.plan(space, self._excitation, problem.solver, time, spectrum)
+        self._problem, self._space, self._spectrum, self._operator = problem, space, spectrum, self._schedule.operator
         self._operator.forcing.loads = self._excitation.loads
         if space.incoming is not None:
             with on_all_ranks(space.comm), within("boundaries"):
@@ -140,6 +139,7 @@ class Simulation:
             "degree": int(self.degree),
             "steps": self.steps,
             "dt": self.dt,
+            "integrator": type(self._schedule.integrator).__name__.lower(),
             "precision": self._problem.solver.precision,
             "ranks": self._space.comm.size,
             "setup_seconds": self._setup_seconds,
@@ -192,11 +192,6 @@ class Simulation:
                 raise
         return Result(self._traces(), wavefield, summary())
 
-    def _make_operator(self) -> Operator:
-        if self._problem.solver.operator == "reference":
-            return ReferenceOperator(self._space)
-        return FastOperator(self._space, np.float32 if self._problem.solver.precision == "single" else np.float64)
-
     def _initial_state(self) -> Reals:
         state = self._operator.zeros()
         if self._problem.initial is not None:
@@ -222,3 +217,14 @@ class Simulation:
     def _sample_times(self) -> Reals:
         interval = self._problem.time.sample_interval or self.dt
         return interval * np.arange(math.floor(self._problem.time.end / interval + 1e-6) + 1)
+
+
+def _prepare(problem: Problem, comm: MPI.Comm) -> tuple[Discretised, Excitation]:
+    """Make every choice that was left open, and share the cells by what they then cost."""
+    first = discretise(problem, comm)
+    excitation = Excitation(first.space, first.problem.sources)
+    first = replace(first, problem=replace(first.problem, solver=choice.complete(first, excitation)))
+    if (final := rebalanced(first, excitation)) is not first:
+        with quiet(warnings=False):
+            excitation = Excitation(final.space, final.problem.sources)
+    return final, excitation

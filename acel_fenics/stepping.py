@@ -1,7 +1,7 @@
 """The contract between time integrators and the equations that they advance."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -9,6 +9,20 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Reals, aligned_zeros
 from acel_fenics.errors import require_positive
+
+
+class Cluster(Protocol):
+    """Cells that share a time step. Each step of a cluster is two steps of the next finer one.
+
+    A cluster is predicted before those two steps, and corrected after them. In both calls, `second` says that the
+    step is the second half of the next coarser cluster's.
+    """
+
+    def predict(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        """Find each cell's mean over a step from its own Taylor series, and keep it."""
+
+    def correct(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        """Add to the cells' state what the step gives them, at the rates of their own and their neighbours' means."""
 
 
 class System(ABC):
@@ -19,10 +33,13 @@ class System(ABC):
 
     Attributes:
         implicit: The entries that an IMEX integrator is to treat implicitly. There may be none on a rank.
+        clusters: From the finest to the coarsest, for an integrator that has the attribute ``most_clusters``.
+            There are none if the system cannot advance its cells apart.
     """
 
     def __init__(self) -> None:
         self.implicit: Integers = np.empty(0, dtype=int)
+        self.clusters: Sequence[Cluster] = ()
         self._scratch: dict[object, Reals] = {}
 
     @abstractmethod

@@ -5,6 +5,7 @@ from acel_fenics.plugins.fluxes.impedance import Impedance
 from acel_fenics.plugins.fluxes.penalty import Penalty
 from acel_fenics.plugins.fluxes.upwind import Upwind
 from acel_fenics.plugins.integrators.additive import AdditiveRungeKutta
+from acel_fenics.plugins.integrators.ader import ADER
 from acel_fenics.plugins.integrators.imex import IMEX
 from acel_fenics.plugins.integrators.lserk4 import LSERK4
 from acel_fenics.plugins.materials.anisotropic import Anisotropic
@@ -16,6 +17,7 @@ from acel_fenics.plugins.materials.thomsen import Thomsen
 from acel_fenics.plugins.materials.transversely_isotropic import TransverselyIsotropic
 
 __all__ = [
+    "ADER",
     "IMEX",
     "LSERK4",
     "AdditiveRungeKutta",

@@ -1,4 +1,4 @@
-"""Small, awkward meshes and materials for the tests."""
+"""Small, awkward problems for the tests, and ways to compare states on them."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,19 @@ from mpi4py import MPI
 
 import dolfinx
 import numpy as np
+import ufl
 
-from acel_fenics import Medium, TaggedMesh
+from acel_fenics import PML, Medium, Sponge, TaggedMesh
+from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import coordinate_element
-from acel_fenics.plugins import Fluid, Impedance, Isotropic
+from acel_fenics.operators.fast import FastOperator
+from acel_fenics.operators.reference import ReferenceOperator
+from acel_fenics.plugins import Central, Fluid, Impedance, Isotropic
 
 WATER = Fluid(vp=1500, density=1000)
 ROCK = Isotropic(vp=3000, vs=1500, density=2500)
@@ -92,3 +97,44 @@ def disagreement(space, actual, expected):
         (np.abs(view(actual - expected)).max(axis=(0, 1)) / np.abs(view(expected)).max(axis=(0, 1))).max(initial=0)
         for view in views
     )
+
+
+def incoming(x, t):
+    return np.sin(x / 300 + t), 3e6 * np.cos(x[:, None] / 200 + x / 400 - t)
+
+
+EVERY_BOUNDARY = {"default": "absorbing", "top": "free", "xmin": "rigid", "xmax": incoming}
+UNOPTIMISED = {"cffi_extra_compile_args": ["-O0"]}  # these forms are assembled once
+
+
+def rusanov(face):
+    """Penalises the tangential velocity in fluids too."""
+    velocity, traction = Central()(face)
+    z = ufl.max_value(face.inner.impedance, face.outer.impedance)
+    return velocity + face.traction_jump / (2 * z), traction + z / 2 * face.velocity_jump
+
+
+def compare(space):
+    fast = FastOperator(space)
+    state, reference = random_state(fast), ReferenceOperator(space, UNOPTIMISED)
+    fast.forcing.incoming = reference.forcing.incoming = space.incoming and Incoming(space, space.incoming)
+    return disagreement(space, fast.rate(state, 0.3), reference.rate(state, 0.3))
+
+
+def slabs(dim, steps, multiaxial=0.0):
+    pml = PML(frequency_shift=2.0, multiaxial=multiaxial)
+    return [*(Slab(axis, 1, pml, 450, steps) for axis in range(dim)), Slab(0, 0, Sponge(), 300)]
+
+
+def velocity_only(face):
+    velocity, traction = Central()(face)
+    return velocity, traction + 4 * (
+        face.inner.impedance + face.outer.impedance
+    ) * face.strain_part * face.velocity_jump
+
+
+def line_source_pressure(source, r, t, c, density):
+    """The 2-D Green's function convolved with q', by the substitution tau = (r/c) cosh(u)."""
+    u = np.linspace(0, 12, 6001)
+    history = source.wavelet.derivative(t[:, None] - r / c * np.cosh(u))
+    return density * source.amplitude * np.trapezoid(history, u) / (2 * np.pi)

@@ -2,20 +2,13 @@
 
 import numpy as np
 import pytest
-from meshes import ROCK, WATER
+from meshes import ROCK, WATER, line_source_pressure
 
 import acel_fenics as af
 from acel_fenics.exact import Seabed, fullspace_pressure, fullspace_velocity, seabed_traces
 from acel_fenics.plugins import Fluid
 
 SINGLE = af.Solver(degree=5, precision="single")
-
-
-def line_source_pressure(source, r, t, c, density):
-    """The 2-D Green's function convolved with q', by the substitution tau = (r/c) cosh(u)."""
-    u = np.linspace(0, 12, 6001)
-    history = source.wavelet.derivative(t[:, None] - r / c * np.cosh(u))
-    return density * source.amplitude * np.trapezoid(history, u) / (2 * np.pi)
 
 
 def run_line_source(scale, offset, end=3.5, boundaries=None, high=4000, solver=None):

@@ -3,9 +3,7 @@ import json
 import numpy as np
 import pytest
 from commands import ROOT, acel, largest_difference, read_csv
-from meshes import ROCK, WATER, disagreement, distorted, every_class, make_space, random_state
-from test_layer_operators import slabs
-from test_operators import EVERY_BOUNDARY
+from meshes import EVERY_BOUNDARY, ROCK, WATER, disagreement, distorted, every_class, make_space, random_state, slabs
 
 import acel_fenics as af
 from acel_fenics.implicit import selection
@@ -29,7 +27,7 @@ def thin_layer(thickness, integrator, time, degree=3, half_width=1500):
         ],
         receivers=[af.Receiver(name, (450, y)) for name, y in (("H", 200), ("C", -thickness / 2), ("G", -600))],
         time=time,
-        solver=af.Solver(degree=degree, integrator=integrator),
+        solver=af.Solver(degree=degree, integrator=integrator, precision="double"),
     )
 
 

@@ -1,17 +1,18 @@
 """The absorbing layers of the compiled kernel against DOLFINx's assembly of their forms."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
-from meshes import distorted, every_class, make_space
-from test_operators import EVERY_BOUNDARY, compare, rusanov
+from dolfinx.mesh import meshtags
+from meshes import EVERY_BOUNDARY, compare, distorted, every_class, make_space, random_state, rusanov, slabs
 
 import acel_fenics as af
+from acel_fenics.arrays import spans
 from acel_fenics.discrete.absorber import Slab
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import Central, Impedance, Penalty, Upwind
-
-
-def slabs(dim, steps, multiaxial=0.0):
-    pml = af.PML(frequency_shift=2.0, multiaxial=multiaxial)
-    return [*(Slab(axis, 1, pml, 450, steps) for axis in range(dim)), Slab(0, 0, af.Sponge(), 300)]
 
 
 @pytest.mark.parametrize(
@@ -42,3 +43,23 @@ def test_only_the_layer_stores_memory():
         in_layer = space.cells.centroids[group.cells, 1] > 750
         assert (in_layer == (group.axes == (1,))).all()
         assert (group.cell_size < group.nodes * group.fields + 16) == (not in_layer[0])
+
+
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_no_bit_depends_on_which_cells_share_a_block(dim):
+    """So single precision gives the same traces on any number of ranks."""
+    mesh = distorted(dim, bricks=14 if dim == 2 else 5, regions=2)
+    tagged = replace(
+        mesh,
+        cell_tags=meshtags(
+            mesh.mesh, dim, mesh.cell_tags.indices, (Cells(mesh).centroids[:, 1] < 700).astype(np.int32)
+        ),
+    )
+    space = make_space(tagged, slabs=slabs(dim, 2)[:1])
+    some = np.random.default_rng(0).random(space.cells.count) < 0.3
+    entries = spans(space.layout.offsets[some], space.layout.unknowns()[some])
+    results = []
+    for operator in (FastOperator(space, np.float32), FastOperator(space, np.float32, some)):
+        state, residual = random_state(operator, 1), random_state(operator, 2)
+        results.append([operator.rate(state, 0), operator.advance(state, residual, 0, 0.01, -0.7, 0.3), residual])
+    np.testing.assert_array_equal(*np.array(results)[..., entries])

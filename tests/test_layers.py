@@ -5,8 +5,7 @@ import runpy
 import numpy as np
 import pytest
 from commands import ROOT, python
-from meshes import ROCK, WATER, distorted
-from test_amplitudes import line_source_pressure
+from meshes import ROCK, WATER, distorted, line_source_pressure
 
 import acel_fenics as af
 from acel_fenics.plugins import Isotropic, Orthorhombic, Thomsen

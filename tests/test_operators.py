@@ -1,32 +1,33 @@
 """The compiled kernel against DOLFINx's assembly of the forms."""
 
+import sys
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 import pytest
 import ufl
-from meshes import MIXED, disagreement, distorted, every_class, make_space, random_state
+from meshes import (
+    EVERY_BOUNDARY,
+    MIXED,
+    UNOPTIMISED,
+    compare,
+    disagreement,
+    distorted,
+    every_class,
+    make_space,
+    random_state,
+    rusanov,
+)
 
 import acel_fenics as af
-from acel_fenics.discrete.prescribed import Incoming
+from acel_fenics.clusters.operator import ClusteredOperator
+from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.element import Element
-from acel_fenics.kernel import bernstein
+from acel_fenics.kernel import bernstein, build
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
-from acel_fenics.plugins import Anisotropic, Central, Fluid, Impedance, Penalty, Upwind
-
-
-def incoming(x, t):
-    return np.sin(x / 300 + t), 3e6 * np.cos(x[:, None] / 200 + x / 400 - t)
-
-
-EVERY_BOUNDARY = {"default": "absorbing", "top": "free", "xmin": "rigid", "xmax": incoming}
-UNOPTIMISED = {"cffi_extra_compile_args": ["-O0"]}  # these forms are assembled once
-
-
-def rusanov(face):
-    """Penalises the tangential velocity in fluids too."""
-    velocity, traction = Central()(face)
-    z = ufl.max_value(face.inner.impedance, face.outer.impedance)
-    return velocity + face.traction_jump / (2 * z), traction + z / 2 * face.velocity_jump
+from acel_fenics.plugins import ADER, Anisotropic, Central, Fluid, Impedance, Penalty, Upwind
 
 
 def lopsided(face):
@@ -36,13 +37,6 @@ def lopsided(face):
     weight = ufl.conditional(ufl.And(n[0] > 0.3, face.inner.density > 900), ufl.sqrt(n[0] + 2), ufl.tr(mixing) ** 2)
     dv = ufl.conditional(n[1] < 0.1, 1, -1) * face.velocity_jump
     return mixing * dv + face.traction_jump / 1e6, weight * ufl.dev(mixing) * face.traction_jump + 1e6 * dv
-
-
-def compare(space):
-    fast = FastOperator(space)
-    state, reference = random_state(fast), ReferenceOperator(space, UNOPTIMISED)
-    fast.forcing.incoming = reference.forcing.incoming = space.incoming and Incoming(space, space.incoming)
-    return disagreement(space, fast.rate(state, 0.3), reference.rate(state, 0.3))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
@@ -171,3 +165,34 @@ def position_dependent(face):
 def test_flux_that_the_kernel_cannot_represent_is_refused(flux, reason):
     with pytest.raises(af.InputError, match=reason):
         FastOperator(make_space(distorted(2), MIXED, flux=flux))
+
+
+@pytest.mark.skipif(
+    "avx2" not in Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else True, reason="no AVX2"
+)
+@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=pytest.mark.slow)])
+def test_avx2_gives_the_same_step_in_full_vectors(dtype, monkeypatch):
+    space = make_space(distorted(3, regions=2))
+
+    def step():
+        operator = ClusteredOperator(
+            space, dtype, (space.cells.centroids[:, 0] > 500).astype(int), Excitation(space, [])
+        )
+        return ADER().step(operator, random_state(operator), 0, 0.002)
+
+    native = step()
+    monkeypatch.setenv("ACEL_CFLAGS", "-march=haswell")
+    for name in ("compiler", "load"):
+        monkeypatch.setattr(build, name, cache(getattr(build, name).__wrapped__))
+    assert build.lanes(dtype) * np.dtype(dtype).itemsize == 32
+    assert disagreement(space, step(), native) < 100 * np.finfo(dtype).eps
+
+
+def test_the_quick_energy_is_the_energy():
+    space = make_space(distorted(3, regions=6), every_class())
+    state = random_state(FastOperator(space))
+    for group in space.layout.groups:
+        waves = group.waves(state)
+        means = np.einsum("cnf,cnf->c", space.element.mass @ waves, space.conserved(group, waves)) / 2
+        expected = space.cells.volume[group.cells] @ means
+        assert space.local_energy(group, waves, exact=False) == pytest.approx(expected, rel=0.5 * group.varies + 1e-12)

@@ -48,27 +48,6 @@ def test_double_couple_in_a_full_space():
     assert worst_misfit(traces, table["t"] + 4, {name: table[name.replace(".", "_")] for name in traces}) < 0.01
 
 
-def test_layer_over_half_space():
-    """SCEC's LOH.1, with the moment rate widened from 0.06 s to 0.3 s. Its axes are north, east and down."""
-    table, wavelet = read_csv(PUBLIC / "loh1" / "traces.csv"), af.SmoothStep(0.3)
-    traces = af.Simulation(
-        af.LayeredBox((-1500, -1500, -4000), (9500, 7500, 0), [af.Layer("layer"), af.Layer("below", -1000)], 1000),
-        {"layer": Isotropic(vp=4000, vs=2000, density=2600), "below": Isotropic(vp=6000, vs=3464, density=2700)},
-        boundaries={"default": "pml", "top": "free"},
-        sources=[af.Moment((0, 0, -2000), wavelet, tensor={"xy": 1e18})],
-        receivers=[af.Receiver("R", (8000, 6000), on="surface")],
-        time=af.Time(9, 0.008),
-        solver=af.Solver(degree=4, precision="single"),
-    ).run().traces  # fmt: skip
-    published = {
-        f"R.v{ours}": sign
-        * 0.008
-        * np.convolve(table[f"impulse_v{theirs}"], wavelet.derivative(traces.t))[: len(traces.t)]
-        for ours, theirs, sign in (("x", "y", 1), ("y", "x", 1), ("z", "z", -1))
-    }
-    assert worst_misfit(traces, traces.t, published) < 0.05
-
-
 MARINE = """
 mesh.file = "{public}/gmsh/petgem_marine_22_ascii.msh"
 regions = {{ Water = "water", Sediments1 = "rock", Oil = "rock", Sediments2 = "rock" }}

@@ -52,12 +52,15 @@ def test_a_signalled_run_resumes_on_other_ranks(number, first, then, long_case, 
     assert not (tmp_path / "checkpoint.npz").exists()
 
 
-@pytest.mark.slow
-def test_imex_resumes(tmp_path):
-    text = TEXT.replace("top = 0\n", "top = 0\n[[layers]]\nmaterial = 'rock'\ntop = -2\n")
-    (case := tmp_path / "case.toml").write_text(text.replace("degree = 3", "degree = 2\nintegrator = 'imex'"))
-    interrupted(case, tmp_path)
-    assert "cells are implicit" in acel("run", case, "--out", tmp_path, "--resume", ranks=2).stderr
+@pytest.mark.parametrize(
+    ("integrator", "logged"),
+    [("ader", "clusters of"), pytest.param("imex", "cells are implicit", marks=pytest.mark.slow)],
+)
+def test_runs_with_thin_cells_resume_on_other_ranks(integrator, logged, tmp_path):
+    text = TEXT.replace("top = 0\n", "top = 0\n[[layers]]\nmaterial = 'rock'\ntop = -8\n")
+    (case := tmp_path / "case.toml").write_text(text.replace("degree = 3", f"degree = 3\nintegrator = '{integrator}'"))
+    interrupted(case, tmp_path, step=30)
+    assert logged in acel("run", case, "--out", tmp_path, "--resume", ranks=2).stderr
     assert largest_difference(af.read_traces(tmp_path), af.load_case(case).run().traces) < 1e-10
 
 

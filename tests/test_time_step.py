@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from meshes import MIXED, distorted, make_space
+from meshes import MIXED, distorted, make_space, velocity_only
 
 from acel_fenics.marching import stability
 from acel_fenics.operators.fast import FastOperator
@@ -17,13 +17,6 @@ class Kutta3:
         second = system.rate(state + dt / 2 * first, t + dt / 2)
         third = system.rate(state + dt * (2 * second - first), t + dt)
         return state + dt / 6 * (first + 4 * second + third)
-
-
-def velocity_only(face):
-    velocity, traction = Central()(face)
-    return velocity, traction + 4 * (
-        face.inner.impedance + face.outer.impedance
-    ) * face.strain_part * face.velocity_jump
 
 
 @pytest.mark.parametrize("integrator", [LSERK4(), Kutta3()], ids=["lserk4", "kutta3"])

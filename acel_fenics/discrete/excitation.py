@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import points_in
 from acel_fenics.discrete.sites import Site, find_sites, sparse_rows
@@ -17,6 +18,8 @@ from acel_fenics.operators.base import Load
 from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
 
 log = logger(__name__)
+
+NEAR = 0.6  # a source is near a cell if it is beyond no face by more than this share of the height over that face
 
 
 def time_function(source: PointSource) -> Callable[..., Reals]:
@@ -30,6 +33,9 @@ class Excitation:
     Attributes:
         loads: For the operator.
         quiet_from: The time after which no source acts.
+        near_points: The owned cells that hold a point source, or lie in its near field.
+        is_spread_out: Whether any source acts on every cell.
+        peak_rate: The greatest rate that any point source adds.
     """
 
     def __init__(self, space: Space, sources: Sequence[Source]) -> None:
@@ -47,8 +53,13 @@ class Excitation:
 
         energies = [sum(space.local_energy(group, values) for group, values in shape) for shape in shapes]
         self._strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
+        peaks = [
+            np.abs(f(np.linspace(*s.wavelet.span, 100))).max() for f, s in zip(functions, self._sources, strict=True)
+        ]
+        self.peak_rate = max(space.comm.allgather(np.max(abs(spread) @ np.array(peaks), initial=0)))
         spread_out = [source for source in sources if isinstance(source, Forcing)]
         self.loads += [Load(slice(None), partial(_volume_rates, space, forcing)) for forcing in spread_out]
+        self.near_points, self.is_spread_out = _near(space, sites, self._sources), bool(spread_out)
         self._is_open = bool(spread_out) or space.incoming is not None  # nothing is known of what these will do
         self.quiet_from = np.inf if self._is_open else max(map(_quiet_from, self._sources), default=0.0)
         for key, source in keyed.items():
@@ -71,6 +82,19 @@ class Excitation:
             values = np.outer(delta, pattern)[None]
             shape.append((group, values if isinstance(source, Moment) else space.response(group, values)))
         return shape
+
+
+def _near(space: Space, sites: Sequence[Site], sources: Sequence[PointSource]) -> Mask:
+    cells, near = space.cells, np.zeros(space.cells.count, dtype=bool)
+    for site in sites:
+        near[site.cells] = True
+    near = cells.with_neighbours(near)
+    if sources and cells.count:
+        positions = np.array([source.position for source in sources], dtype=float)
+        nearest = positions[KDTree(positions).query(cells.centroids)[1]]
+        barycentric = 1 / (space.dim + 1) + np.einsum("cvd,cd->cv", cells.gradients, nearest - cells.centroids)
+        near |= barycentric.min(axis=1) > -NEAR
+    return near
 
 
 def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:

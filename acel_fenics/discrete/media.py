@@ -1,6 +1,6 @@
 """The material of every cell."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from dolfinx.fem import Function
@@ -21,13 +21,14 @@ def value_count(symmetry: Symmetry, dim: int) -> int:
     return 1 + (1, 2, size * (size + 1) // 2)[symmetry]
 
 
-def points_in(cells: Cells, chosen: Integers, barycentric: Reals) -> Points:
-    """The same barycentric points in each of some owned cells."""
+def points_in(cells: Cells, chosen: Integers, barycentric: Reals, on_read: Callable[[], None] = lambda: None) -> Points:
+    """The same barycentric points in each of some owned cells. `on_read` is told when a DOLFINx function is read."""
     x = cells.positions(chosen, barycentric)
 
     def evaluate(function: Function) -> Reals:
         if function.function_space.mesh._cpp_object is not cells.tagged.mesh._cpp_object:
             raise InputError("a dolfinx.fem.Function must live on the simulation's mesh")
+        on_read()
         padded = np.zeros((x.shape[1], 3), dtype=cells.tagged.mesh.geometry.x.dtype)
         padded[:, : cells.dim] = x.T
         return function.eval(padded, np.repeat(cells.origin[chosen], len(barycentric)).astype(np.int32))
@@ -45,6 +46,7 @@ class Media:
         symmetry: The `Symmetry` of each owned and ghost cell.
         is_fluid: Whether that is a fluid.
         varies: Whether the material varies inside each owned cell.
+        reads_functions: Whether any material on this rank is given by a DOLFINx function.
     """
 
     def __init__(
@@ -55,7 +57,7 @@ class Media:
         within_box: Reals | None = None,
         warn: bool = False,
     ) -> None:
-        self._within_box = within_box
+        self._within_box, self.reads_functions = within_box, False
         self._cells, self._element, self.dim = cells, element, cells.dim
         self.symmetry = np.full(cells.count, -1, dtype=np.int8)
         self.varies = np.zeros(cells.count, dtype=bool)
@@ -118,6 +120,14 @@ class Media:
                 speeds[part] = np.maximum(speeds[part], impedance / self.density(cells))
         return speeds
 
+    def bulk_speeds(self) -> Reals:
+        """The root of the bulk modulus over the density, in each owned cell."""
+        cells = np.arange(self._cells.count)
+        moduli = [
+            self.stiffness(cells[part])[:, : self.dim, : self.dim].mean(axis=(1, 2)) for part in chunks(len(cells))
+        ]
+        return np.sqrt(np.concatenate([np.empty(0), *moduli]) / self.density(cells))
+
     def slowest_speeds(self, cells: Integers) -> Reals:
         """The slowest body-wave speed of the mean material of any cells."""
         speeds = np.empty(len(cells))
@@ -141,7 +151,7 @@ class Media:
         if (self.symmetry[cells] >= 0).any():
             raise InputError("its region already has another material")
         for part in chunks(len(cells), 512):
-            points = points_in(self._cells, cells[part], self._element.points)
+            points = points_in(self._cells, cells[part], self._element.points, self._note_function)
             if self._within_box is not None:
                 points = Points(points.x.clip(*self._within_box[:, :, None]))
             constants = sample_material(material, points)
@@ -150,6 +160,9 @@ class Media:
                 return
             values = constants.values.reshape(len(cells[part]), len(self._element.points), -1)
             self._store(cells[part], Constants(constants.symmetry, values))
+
+    def _note_function(self) -> None:
+        self.reads_functions = True
 
     def _store(self, cells: Integers, constants: Constants) -> None:
         """Keep values of shape (cells, points, count), or (1, 1, count), in the cheapest class that holds them."""

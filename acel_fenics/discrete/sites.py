@@ -50,6 +50,10 @@ def find_sites(space: Space, points: Mapping[str, Sequence[float]]) -> list[Site
     """Place points, given by the key that an error is to name."""
     positions = np.array(list(points.values()), dtype=float).reshape(-1, space.dim)
     index, cells, barycentric = space.cells.locate(positions)
+    # A point on the edge of an absorbing layer belongs to the cells that are not in it.
+    is_damped = (space.absorber.axes[cells] > 0) | (space.absorber.sponge[cells] > 0)
+    has_undamped = space.comm.allreduce(np.bincount(index[~is_damped], minlength=len(positions))) > 0
+    index, cells, barycentric = (found[~(is_damped & has_undamped[index])] for found in (index, cells, barycentric))
     counts = np.zeros((len(positions), 2), dtype=int)
     np.add.at(counts, (index, space.media.is_fluid[cells].astype(int)), 1)
     counts = space.comm.allreduce(counts)

@@ -7,6 +7,7 @@ from dolfinx import fem
 
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Absorber, Slab, interior
+from acel_fenics.discrete.energy import pointwise_energy
 from acel_fenics.discrete.layout import Group, Layout
 from acel_fenics.discrete.media import Media
 from acel_fenics.element import Element
@@ -14,6 +15,7 @@ from acel_fenics.forms.conditions import Condition
 from acel_fenics.forms.faces import Flux
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.medium import Material
 
 
@@ -36,7 +38,7 @@ class Space:
         slabs: Sequence[Slab] = (),
     ) -> None:
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
-        self.incoming = boundaries.incoming
+        self.incoming, self._materials, self._boundaries = boundaries.incoming, materials, boundaries
         self.element = Element(self.dim, degree)
         self.interior = interior(cells.bounds, slabs)
         is_added = any(slab.steps for slab in slabs)  # the materials at the box's sides are carried into such layers
@@ -48,19 +50,21 @@ class Space:
         self.layout = Layout(cells, self.element, self.media, self.absorber)
         self._functions: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
+    def on(self, mesh: TaggedMesh) -> "Space":
+        """The same space on another partition of its mesh."""
+        cells, degree = Cells(mesh, self._boundaries.periodic), self.element.degree
+        return Space(cells, self._materials, self._boundaries, degree, self.flux, self.absorber.slabs)
+
     def response(self, group: Group, conserved: Reals) -> Reals:
         """Velocity and stress from momentum and strain, both of shape (cells, nodes, fields)."""
         return self._weigh(group, self._moduli(group), conserved)
 
-    def conserved(self, group: Group, waves: Reals, exact: bool = True) -> Reals:
-        """The inverse of `response`. Where the material varies, it is found by conjugate gradients.
-
-        Without `exact` the result is only their preconditioner's, which is of the scheme's order.
-        """
+    def conserved(self, group: Group, waves: Reals) -> Reals:
+        """The inverse of `response`. Where the material varies, it is found by conjugate gradients."""
         moduli = self._moduli(group)
         compliance = np.linalg.inv(moduli)
         guess = self._weigh(group, compliance, waves)
-        if not (group.varies and exact):
+        if not group.varies:
             return guess
 
         def dot(a: Reals, b: Reals) -> Reals:
@@ -81,15 +85,18 @@ class Space:
         return solution
 
     def energy(self, state: Reals, exact: bool = True) -> float:
-        """``(E:C:E + rho v.v)/2`` over the whole mesh; `exact` is as for `conserved`."""
+        """``(E:C:E + rho v.v)/2`` over the whole mesh. Without `exact`, cells whose material varies are estimated."""
         parts = self.layout.parts(128)
         return self.comm.allreduce(sum((self.local_energy(g, g.waves(state), exact) for g in parts), 0.0))
 
     def local_energy(self, group: Group, waves: Reals, exact: bool = True) -> float:
         """The energy in some cells."""
         waves = np.asarray(waves, dtype=float)
-        products = np.einsum("cnf,cnf->c", self.element.mass @ waves, self.conserved(group, waves, exact))
-        return float(self.cells.volume[group.cells] @ products) / 2
+        if group.varies and exact:
+            means = np.einsum("cnf,cnf->c", self.element.mass @ waves, self.conserved(group, waves)) / 2
+        else:
+            means = pointwise_energy(self.element, self.media, group, waves)
+        return float(self.cells.volume[group.cells] @ means)
 
     def functions(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
         """The discontinuous Lagrange space of a scalar, vector or tensor on the user's mesh."""

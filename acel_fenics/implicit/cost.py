@@ -13,7 +13,6 @@ from scipy.sparse.linalg import splu
 from acel_fenics.arrays import Integers, Mask
 from acel_fenics.discrete.space import Space
 
-STAGE_SECONDS = 6.5e-9  # of the fast operator, for each unknown
 SOLVE_SECONDS = 1.5e-9  # of a solve, for each entry of the factors
 FACTOR_FLOPS = 1.5e10  # in a second
 ASSEMBLY_SECONDS = 1e-7  # for each entry of the cells' diagonal blocks

@@ -5,20 +5,22 @@ import math
 import numpy as np
 
 from acel_fenics.arrays import Mask, Reals
+from acel_fenics.discrete.costs import STAGE_SECONDS, cell_costs
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.implicit.cost import STAGE_SECONDS, Factors
+from acel_fenics.implicit.cost import Factors
 from acel_fenics.machine import available_memory, format_bytes
 from acel_fenics.mesh.tagged import numbers
 from acel_fenics.stepping import ImplicitCells
 
 # A step of ARS(3,4,3) against one of LSERK4: in stages of the fast operator, in solves, and in length.
 STAGES, SOLVES, EXPLICIT_STAGES, EXPLICIT_REACH = 6.0, 3, 5.0, 1.67
-NEIGHBOURS = 1
 
 
 def select(space: Space, options: ImplicitCells, own_steps: Reals, end: float) -> Mask:
     """The implicit cells of this rank; none on any rank if that is the fastest.
+
+    The neighbours of tiny cells are implicit too, since an explicit one would still feel their stiffness.
 
     Args:
         space: The discretisation.
@@ -36,7 +38,7 @@ def select(space: Space, options: ImplicitCells, own_steps: Reals, end: float) -
         if not space.cells.anywhere(tagged := np.isin(space.cells.region, tags)):
             raise unknown("region", options.region, space.cells.tagged.regions)
         small |= tagged
-    implicit = _with_neighbours(space, small)
+    implicit = space.cells.with_neighbours(small)
     if (needed := Factors.of(space, implicit).bytes) > memory:
         count = space.comm.allreduce(int(implicit.sum()))
         raise InputError(
@@ -48,11 +50,11 @@ def select(space: Space, options: ImplicitCells, own_steps: Reals, end: float) -
 
 def _cheapest(space: Space, own_steps: Reals, end: float, memory: float) -> Mask:
     comm, best = space.comm, np.zeros(space.cells.count, dtype=bool)
-    stage = STAGE_SECONDS * comm.allreduce(int(space.layout.unknowns().sum()))
+    stage = STAGE_SECONDS * comm.allreduce(cell_costs(space).sum())
     shortest = threshold = min(comm.allgather(own_steps.min(initial=np.inf)))
     least = end / (EXPLICIT_REACH * shortest) * EXPLICIT_STAGES * stage
     while True:
-        implicit = _with_neighbours(space, own_steps < 1.2 * threshold)
+        implicit = space.cells.with_neighbours(own_steps < 1.2 * threshold)
         threshold = min(comm.allgather(own_steps[~implicit].min(initial=np.inf)))
         if math.isinf(threshold):
             return best
@@ -62,11 +64,3 @@ def _cheapest(space: Space, own_steps: Reals, end: float, memory: float) -> Mask
         seconds = factors.setup_seconds + end / threshold * (STAGES * stage + SOLVES * factors.solve_seconds)
         if seconds < least:
             best, least = implicit, seconds
-
-
-def _with_neighbours(space: Space, cells: Mask) -> Mask:
-    """An explicit cell next to a tiny implicit one still feels its stiffness."""
-    neighbour = space.cells.neighbour
-    for _ in range(NEIGHBOURS):
-        cells = cells | ((neighbour >= 0) & space.cells.share(cells)[neighbour]).any(axis=1)
-    return cells

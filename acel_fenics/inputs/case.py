@@ -30,12 +30,14 @@ TABLES = (
 
 @dataclass(frozen=True)
 class _MeshOptions:
-    size: float | None = None
+    size: float | list[float] | None = None
     file: str | None = None
     scale: float | None = None
 
     def __post_init__(self) -> None:
-        require_positive(size=self.size, scale=self.scale)
+        require_positive(scale=self.scale)
+        for size in self.size if isinstance(self.size, list) else [self.size]:
+            require_positive(size=size)
         if self.size is not None and self.file is not None:
             raise InputError("give size or file, not both")
         if self.scale is not None and self.file is None:
@@ -98,7 +100,7 @@ def _arguments(case: Mapping[str, Any]) -> dict[str, Any]:
     return arguments | {key: object_at(factory, case, key, required=False) for key, factory in optional.items()}
 
 
-def _box(case: Mapping[str, Any], size: float | None, materials: Mapping[str, Any]) -> LayeredBox:
+def _box(case: Mapping[str, Any], size: float | list[float] | None, materials: Mapping[str, Any]) -> LayeredBox:
     table, layers = table_at(case, "domain"), items(case, "layers", case_items.layer)
     if not layers and len(materials) == 1:
         layers = [Layer(next(iter(materials)))]

@@ -1,15 +1,15 @@
-"""Packs cells into the structures of ``block.h``, and calls the kernel on them."""
+"""Packs cells into the structures of the C sources, and calls a kernel on them."""
 
 import ctypes
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Mask, Reals, aligned_zeros
+from acel_fenics.arrays import Integers, Reals, aligned_zeros
 from acel_fenics.kernel import build
+from acel_fenics.kernel.tables import MOST_TERMS
 from acel_fenics.kernel.variant import Variant
 
 
@@ -21,65 +21,63 @@ class Update(ctypes.Structure):
         *((name, ctypes.c_double) for name in ("dt", "keep", "weight")),
     )
 
-    @classmethod
-    def of(
-        cls, size: int, state: Reals, halo: Reals, residual: Reals, advanced: Reals | None, *factors: float
-    ) -> "Update":
-        """Point at arrays, after checking that the kernel will stay inside them and read none that it writes."""
-        arrays = [array for array in (state, residual, advanced) if array is not None]
-        if any(a.shape != (size,) or a.dtype != halo.dtype or not a.flags.c_contiguous for a in arrays):
-            raise ValueError("a state must be contiguous, with the length and type of system.zeros()")
-        pointers = [None if array is None else array.ctypes.data for array in (state, halo, residual, advanced)]
-        if len(set(pointers)) < len(pointers):
-            raise ValueError("the state and the residual of a stage must be arrays of their own")
-        return cls(*pointers, *factors)
+
+class Prediction(ctypes.Structure):
+    """``struct prediction``: the arrays and weights of one Taylor series."""
+
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("start", "mean", "halo")),
+        ("dt", ctypes.c_double),
+        *((name, ctypes.c_double * MOST_TERMS) for name in ("whole", "half")),
+        *((name, ctypes.c_int32) for name in ("terms", "adds", "adds_to_pair")),
+    )
 
 
-@dataclass(frozen=True)
-class Links:
-    """Where cells (n,) and their neighbours (n, faces) start, and how the neighbours meet them."""
-
-    own: Integers
-    neighbour: Integers
-    pairing: Integers
-    beyond_is_fluid: Mask
-    axes: Integers  # those that a PML damps, (n, count)
+def addresses(size: int, dtype: np.dtype, *states: Reals | None) -> list[int | None]:
+    """Point at states, after checking that a kernel will stay inside them and read none that it writes."""
+    if any(a is not None and (a.shape != (size,) or a.dtype != dtype or not a.flags.c_contiguous) for a in states):
+        raise ValueError("a state must be contiguous, with the length and type of system.zeros()")
+    pointers = [None if array is None else array.ctypes.data for array in states]
+    if len(set(pointers)) < len(pointers):
+        raise ValueError("the state and the residual of a stage must be arrays of their own")
+    return pointers
 
 
 class Batch:
-    """Cells that one variant of the kernel advances.
+    """Cells that one variant of a kernel works on.
 
     Args:
         variant: The kernel.
-        links: The cells' places in the state.
-        gradients: Of their barycentric coordinates, shape (n, faces, dim).
-        flux: Their flux coefficients, shape (n, faces, count).
-        material: One over the density, then the moduli; shape (n, points, count).
-        damping: The members of ``struct block`` that follow the material, shape (n, count).
+        members: Those of ``struct block`` in their order, each with the cells along its first axis.
+        links: One or more versions of the cells' ``struct links`` or ``struct places``, each (cells, count).
+        early: How many of the first cells can be run apart from the rest.
     """
 
-    def __init__(
-        self, variant: Variant, links: Links, gradients: Reals, flux: Reals, material: Reals, damping: Reals
-    ) -> None:
-        self.variant, self.count = variant, len(links.own)
-        self._lanes = build.lanes(variant.dtype)
-        slope = np.linalg.norm(gradients, axis=-1, keepdims=True)
-        self._blocks = self._pack(variant.dtype, -gradients / slope, slope, slope * flux, material, damping)
-        self._links = self._pack(
-            np.int64, links.own, links.neighbour, 2 * links.pairing + links.beyond_is_fluid, links.axes
-        )
+    def __init__(self, variant: Variant, members: Sequence[Reals], links: Sequence[Integers], early: int = 0) -> None:
+        self.variant, self.count = variant, len(links[0])
+        self._lanes = lanes = build.lanes(variant.dtype)
+        self._blocks, self._links = self._pack(variant.dtype, members), [self._pack(np.int64, [one]) for one in links]
+        early = early if early == self.count else early - early % lanes
+        self._arguments = [
+            [
+                (stop - start, self._blocks[start // lanes :].ctypes.data, version[start // lanes :].ctypes.data)
+                for start, stop in ((0, early), (early, self.count))
+            ]
+            for version in self._links
+        ]
 
-    def run(self, update: Update) -> None:
-        """Do one stage on these cells."""
-        self._stage(update)
+    def run(self, job: Update | Prediction, late: bool = True, version: int = 0) -> None:
+        """Run the kernel on the early cells or on the rest."""
+        if (arguments := self._arguments[version][late])[0]:
+            self._routine(*arguments, ctypes.addressof(job))
 
     @cached_property
-    def _stage(self) -> Callable[[Update], None]:
-        stage = build.load(self.variant).stage
-        stage.argtypes, stage.restype = (ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p, ctypes.POINTER(Update)), None
-        return partial(stage, self.count, self._blocks.ctypes.data, self._links.ctypes.data)
+    def _routine(self) -> Callable[..., None]:
+        routine = getattr(build.load(self.variant), self.variant.routine)
+        routine.argtypes, routine.restype = (ctypes.c_int64, *[ctypes.c_void_p] * 3), None
+        return routine
 
-    def _pack(self, dtype: DTypeLike, *members: np.ndarray) -> np.ndarray:
+    def _pack(self, dtype: DTypeLike, members: Sequence[np.ndarray]) -> np.ndarray:
         """An aligned array of structures whose innermost axis is the lanes. Spare lanes repeat the last cell."""
         blocks = -(-self.count // self._lanes)
         rows = np.minimum(np.arange(blocks * self._lanes), self.count - 1).reshape(blocks, self._lanes)

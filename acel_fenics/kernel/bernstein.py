@@ -34,3 +34,25 @@ def lift_factors(element: Element) -> list[Reals]:
     up = elevation(dim, degree + 1)
     inward = [-elevation(dim, degree - depth + 1).T / (depth + 1) for depth in range(1, degree + 1)]
     return [up.T @ up, *inward]
+
+
+class Ladder:
+    """The polynomials of a degree and of every lower one, numbered from the highest degree down.
+
+    Attributes:
+        rung: How far each one's degree is below the highest.
+        raised: As `raised` gives it; zeros for the highest degree.
+        lowered: The columns of its row of `elevation`, shape (count, vertices).
+        weights: Their entries, with any zeros last.
+    """
+
+    def __init__(self, vertices: int, degree: int) -> None:
+        counts = [len(exponents(vertices, degree - rung)) for rung in range(degree + 1)]
+        starts, self.rung = np.cumsum([0, *counts]), np.repeat(np.arange(degree + 1), counts)
+        self.raised, steps = np.zeros((starts[-1], vertices), dtype=int), np.zeros((starts[-1], starts[-1]))
+        for rung in range(degree):
+            upper, lower = slice(*starts[rung : rung + 2]), slice(*starts[rung + 1 : rung + 3])
+            self.raised[lower] = starts[rung] + raised(vertices, degree - rung)
+            steps[upper, lower] = elevation(vertices, degree - rung)
+        self.lowered = np.argsort(steps == 0, axis=1, kind="stable")[:, :vertices]
+        self.weights = np.take_along_axis(steps, self.lowered, axis=1)

@@ -15,15 +15,22 @@ enum {
   HALF = FLUID ? 1 : DIM,
   PER_AXIS = 2 * HALF,      /* the memory of a PML: a force, then a velocity gradient */
   MEMORY = AXES * PER_AXIS, /* it follows the fields of all nodes */
-  CELL_SIZE = ROUND_UP(NODES * (FIELDS + MEMORY), CELL_ALIGNMENT),
+  UNKNOWNS = NODES * (FIELDS + MEMORY),
+  CELL_SIZE = ROUND_UP(UNKNOWNS, CELL_ALIGNMENT),
+  WAVE_SIZE = ROUND_UP(NODES * FIELDS, CELL_ALIGNMENT), /* as much as a neighbour reads */
   MODULI = FLUID                            ? 1
            : SYMMETRY == SYMMETRY_ISOTROPIC ? 2
                                             : TENSOR * (TENSOR + 1) / 2,
   PARTS = FLUX_FORM == FLUX_NORMAL ? 1 : DIM, /* of a vector on a face; one means its normal component */
   CORRECTIONS = 2 * PARTS,                    /* v* - v, then t* - t */
-  FACE_VALUES = CORRECTIONS + MEMORY,         /* those, then each memory component's share of them */
+  /* A PML takes its face terms from the corrections if it can. These are the ones that it cannot, for each axis. */
+  SHARES = !FLUID       ? DIM
+           : PARTS == 1 ? 0
+                        : 2,
+  FACE_VALUES = CORRECTIONS + AXES * SHARES,
   FLUX_SIZE = FLUX_FORM == FLUX_NORMAL  ? 4
               : FLUX_FORM == FLUX_SPLIT ? 8
+              : FLUX_FORM == FLUX_NONE  ? 0
                                         : 4 * DIM * DIM,
 };
 
@@ -40,20 +47,7 @@ struct block {
   vec sponge;                   /* gamma */
   vec shift;                    /* alpha */
   vec shift_slope;              /* beta */
+  vec axis[AXES];               /* the same in every lane */
   vec welded[AXES ? FACES : 0]; /* a half between two solids, or else zero */
   vec damping[DAMPING_VARIES ? POINTS : 1][AXES];
-};
-
-struct links {
-  int64_t own[LANES];              /* offsets into the state */
-  int64_t neighbour[FACES][LANES]; /* likewise; -1 - k stands for entry k of the halo */
-  int64_t meeting[FACES][LANES];   /* twice the neighbour's row of FACING, plus one if it is a fluid */
-  int64_t axis[AXES][LANES];       /* the same in every lane */
-};
-
-/* residual = keep * residual + dt * rate(state), and advanced = state + weight * residual unless it is null. */
-struct update {
-  const real *state, *halo;
-  real *residual, *advanced;
-  double dt, keep, weight;
 };

@@ -67,7 +67,7 @@ def load(variant: Variant) -> ctypes.CDLL:
     generated = header(variant, lanes(variant.dtype))
     sources = [path.read_text() for path in sorted(SOURCES.glob("*.[ch]"))]
     key = hashlib.sha256(repr((compiler(), FLAGS, generated, sources)).encode()).hexdigest()[:32]
-    library = kernel_cache.directory() / f"stage-{key}.so"
+    library = kernel_cache.directory() / f"{variant.routine}-{key}.so"
     with kernel_cache.locked(library.with_suffix(".lock")):
         if not library.exists():
             # The rename is atomic, so no reader sees half a library even where there are no locks.
@@ -75,7 +75,7 @@ def load(variant: Variant) -> ctypes.CDLL:
                 Path(work, "variant.h").write_text(generated)
                 built = Path(work, library.name)
                 includes = ("-I", work, "-I", str(SOURCES))
-                _run([*compiler().command, *FLAGS, *includes, str(SOURCES / "stage.c"), "-o", str(built)])
+                _run([*compiler().command, *FLAGS, *includes, str(SOURCES / f"{variant.routine}.c"), "-o", str(built)])
                 built.replace(library)
     try:
         return ctypes.CDLL(str(library))

@@ -1,5 +1,6 @@
 /* The face terms: jumps against the neighbours, the face's flux matrix, and the lift into the cell. */
 #pragma once
+#include "links.h"
 #include "prefetch.h"
 #include "transfer.h"
 
@@ -26,7 +27,9 @@ INLINE void jumps(enum beyond beyond, lane_mask is_fluid, const vec n[DIM], cons
   }
 #if FLUX_FORM == FLUX_NORMAL
   jump[0] = dot(n, dv);
-  jump[1] = beyond == ALL_FLUID ? outer[DIM] - inner[DIM] : dot(n, dt);
+  /* Between fluids the rounding is the same either way, so no result depends on which cells share a block. */
+  jump[1] = outer[DIM] - inner[DIM];
+  if (beyond != ALL_FLUID) jump[1] = choose(is_fluid, jump[1], dot(n, dt));
 #else
   EACH(i, DIM) jump[i] = dv[i], jump[DIM + i] = dt[i];
 #endif
@@ -51,23 +54,21 @@ INLINE void apply_flux(const vec flux[FLUX_SIZE], const vec n[DIM], const vec ju
 #endif
 }
 
-/* The face terms of the derivatives along one axis of a PML, as in forms/pml.py. */
+/* Face terms of the derivatives along one axis of a PML, as in forms/pml.py, but for their factors n.e. */
 INLINE void share_along(int axis, const struct block *block, int face, const vec stress[TENSOR],
-                        const vec jump[CORRECTIONS], const vec correction[CORRECTIONS], vec share[PER_AXIS]) {
-  const vec *n = block->normal[face], across = n[axis];
+                        const vec jump[CORRECTIONS], const vec correction[CORRECTIONS], vec *share) {
+  const vec *n = block->normal[face];
 #if FLUID
-  share[0] = across * (PARTS == 1 ? correction[1] : dot(n, correction + PARTS));
-  share[1] = across * across * (PARTS == 1 ? correction[0] : dot(n, correction));
+  EACH(k, SHARES) share[k] = dot(n, correction + (1 - k) * PARTS);
 #else
-  const vec weight = block->welded[face] * block->slope[face];
+  const vec across = n[axis], weight = block->welded[face] * block->slope[face];
   vec e[DIM], rest[DIM];
   EACH(i, DIM) e[i] = ZERO + (real)(i == axis), rest[i] = correction[DIM + i] - weight * jump[DIM + i];
   const vec along_normal = dot(e, rest) - across * dot(n, rest);
   EACH(i, DIM) {
     vec column = -ZERO;
     EACH(j, DIM) column += stress[VOIGT[i][j]] * e[j];
-    share[i] = across * (weight * column + across * rest[i] + along_normal * n[i]);
-    share[DIM + i] = across * correction[i];
+    share[i] = weight * column + across * rest[i] + along_normal * n[i];
   }
 #endif
 }
@@ -76,23 +77,34 @@ INLINE void corrections_against(enum beyond beyond, const struct block *block, c
                                 const struct update *update, int face, const vec (*restrict u)[FIELDS],
                                 vec (*restrict correction)[FACE_VALUES], struct stream *stream) {
   const real *from[FACE_NODES][LANES];
+  enum { PACKS = FLUID && FLUID_FIELDS == 4 && LANES >= 8 }; /* then a node is less than a vector */
+  real packed[PACKS ? FACE_NODES : 1][LANES][FLUID_FIELDS] __attribute__((aligned(64)));
   lane_mask is_fluid = {0};
   for (int lane = 0; lane < LANES; lane++) {
     const int64_t offset = links->neighbour[face][lane], meeting = links->meeting[face][lane];
     const real *cell = offset < 0 ? update->halo - 1 - offset : update->state + offset;
     const int fields = (beyond == MIXED ? meeting & 1 : beyond == ALL_FLUID) ? FLUID_FIELDS : SOLID_FIELDS;
     if (beyond == MIXED) is_fluid[lane] = -(meeting & 1);
-    EACH(node, FACE_NODES) from[node][lane] = cell + FACING[meeting >> 1][node] * fields;
+    EACH(node, FACE_NODES) {
+      const real *values = cell + FACING[meeting >> 1][node] * fields;
+      if (PACKS && beyond == ALL_FLUID)
+        __builtin_memcpy(packed[node][lane], values, sizeof packed[0][0]);
+      else
+        from[node][lane] = values;
+    }
   }
   for (int node = 0; node < FACE_NODES; node++) {
-    prefetch(stream, PREFETCH_SHARE(FACES * FACE_NODES));
+    prefetch(stream, PREFETCH_SHARE(2 * FACES * FACE_NODES));
     vec outer[SOLID_FIELDS], stress[TENSOR], jump[CORRECTIONS];
-    gather(from[node], 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
+    if (PACKS && beyond == ALL_FLUID)
+      unzip_four(packed[node][0], outer);
+    else
+      gather(from[node], 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
     jumps(beyond, is_fluid, block->normal[face], u[LAYERS[face][node]], outer, stress, jump);
     apply_flux(block->flux[face], block->normal[face], jump, correction[node]);
     EACH(a, AXES)
-      share_along(links->axis[a][0], block, face, stress, jump, correction[node],
-                  correction[node] + CORRECTIONS + a * PER_AXIS);
+      share_along(block->axis[a][0], block, face, stress, jump, correction[node],
+                  correction[node] + CORRECTIONS + a * SHARES);
   }
 }
 

@@ -7,30 +7,27 @@
 #include "lift.h"
 #include "material.h"
 #include "pml.h"
-#include "transfer.h"
+#include "update.h"
 #include "volume.h"
 
 void stage(int64_t count, const struct block *block, const struct links *links, const struct update *update) {
   const unsigned mode = flush_subnormals();
   vec cells[CELL_SIZE], low[LOW_NODES][FIELDS], corrections[FACES][FACE_NODES][FACE_VALUES];
   vec(*values)[FIELDS] = (vec(*)[FIELDS])cells; /* first the unknowns, then their rates */
+  struct layer layer;
 
   for (; count > 0; count -= LANES, block++, links++) {
-    struct stream stream = start_stream(links, update);
-    load_cells(links, update->state, cells);
+    struct stream stream = {
+        update->residual, update->advanced, update->state, links->own, links[count > LANES].own, 0, 0};
+    load_cells(links->own, update->state, cells);
     volume_terms(block, values, low);
-#if AXES
-    vec axial[MEMORY][LOW_NODES];
-    axial_derivatives(block, links, values, axial);
-#endif
+    start_layer(block, cells, &layer);
     for (int face = 0; face < FACES; face++)
       face_corrections(block, links, update, face, values, corrections[face], &stream);
-    sum_terms(block, low, corrections, values, &stream);
-#if AXES
-    advance_memory(block, links, axial, corrections, (vec(*)[MEMORY])(cells + NODES * FIELDS), values, &stream);
-#endif
+    sum_terms(block, low, corrections, &layer, values, &stream);
+    finish_layer(block, &layer);
     apply_material(block, values);
-    for (int k = NODES * (FIELDS + MEMORY); k < CELL_SIZE; k++) cells[k] = ZERO;
+    for (int k = UNKNOWNS; k < CELL_SIZE; k++) cells[k] = ZERO;
     store_cells(block, links, count < LANES ? count : LANES, update, cells);
   }
   restore_subnormals(mode);

@@ -8,19 +8,20 @@ import numpy as np
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import ALIGNMENT
-from acel_fenics.element import Element
+from acel_fenics.element import MAX_DEGREE, Element
 from acel_fenics.kernel import bernstein
 from acel_fenics.kernel.variant import FluxForm, Variant
 from acel_fenics.problem.medium import Symmetry
 
 ROW_BLOCK = 3  # dense products take this many rows at a time
+MOST_TERMS = MAX_DEGREE + 1  # of a Taylor series in time
 
 
 def header(variant: Variant, lanes: int) -> str:
     """The text of the header."""
     element = _element(variant.dim, variant.degree)
     dim, faces = element.dim, [element.face_vertices(face) for face in range(element.dim + 1)]
-    lowered = bernstein.raised(dim + 1, element.degree)
+    ladder = bernstein.Ladder(dim + 1, element.degree)
     constants = {
         **{f"SYMMETRY_{symmetry.name}": symmetry.value for symmetry in Symmetry},
         **{f"FLUX_{form.name}": form.value for form in FluxForm},
@@ -28,6 +29,8 @@ def header(variant: Variant, lanes: int) -> str:
         "LANES": lanes,
         "CELL_ALIGNMENT": ALIGNMENT,
         "DIM": dim,
+        "DEGREE": element.degree,
+        "MOST_TERMS": MOST_TERMS,
         "SYMMETRY": variant.symmetry.value,
         "VARIES": int(variant.varies),
         "FLUX_FORM": variant.flux_form.value,
@@ -35,7 +38,8 @@ def header(variant: Variant, lanes: int) -> str:
         "DAMPING_VARIES": int(variant.damping_varies),
         "SPONGE": int(variant.sponge),
         "NODES": element.size,
-        "LOW_NODES": len(lowered),
+        "LOW_NODES": np.count_nonzero(ladder.rung == 1),
+        "ALL_NODES": len(ladder.rung),
         "FACE_NODES": len(element.layer(faces[0])),
         "POINTS": len(element.points),
         "ROW_BLOCK": ROW_BLOCK,
@@ -45,10 +49,17 @@ def header(variant: Variant, lanes: int) -> str:
         *(f"#define {name} {value}" for name, value in constants.items()),
         '#include "simd.h"',
         _table("int", "VOIGT", voigt.slots(dim)),
-        _table("uint16_t", "RAISED", lowered),
+        _table("uint16_t", "POWER", ladder.rung),
+        _table("uint16_t", "RAISED", ladder.raised),
+        _table("uint16_t", "LOWERED", ladder.lowered),
+        _table("real", "LOWERED_WEIGHT", ladder.weights),
         _table("uint16_t", "LAYERS", layers),
         _table("uint16_t", "FACING", [element.layer(vertices) for vertices in element.pairings]),
         _table("uint16_t", "IN_ORDER", range(element.size)),
+        *(
+            f"#define {name}(a, b) SHUFFLE(a, b, {', '.join(map(str, range(first, 2 * lanes, 2)))})"
+            for first, name in enumerate(("EVEN", "ODD"))
+        ),
         _transpose(lanes),
         _products("elevate", [bernstein.elevation(dim + 1, element.degree)]),
         _products("lift", bernstein.lift_factors(element)),

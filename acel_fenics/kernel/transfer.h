@@ -20,37 +20,16 @@ INLINE void gather(const real *const from[LANES], int start, int count, vec *res
   }
 }
 
-NOINLINE void load_cells(const struct links *links, const real *state, vec cells[restrict CELL_SIZE]) {
+/* Likewise for four values, if those of all lanes follow each other. That takes fewer loads and shuffles. */
+INLINE void unzip_four(const real *from, vec into[restrict 4]) {
+  const vec a = load(from), b = load(from + LANES), c = load(from + 2 * LANES), d = load(from + 3 * LANES);
+  const vec even[] = {EVEN(a, b), EVEN(c, d)}, odd[] = {ODD(a, b), ODD(c, d)};
+  into[0] = EVEN(even[0], even[1]), into[1] = EVEN(odd[0], odd[1]);
+  into[2] = ODD(even[0], even[1]), into[3] = ODD(odd[0], odd[1]);
+}
+
+NOINLINE void load_cells(const int64_t own[LANES], const real *state, vec cells[restrict CELL_SIZE]) {
   const real *from[LANES];
-  EACH(lane, LANES) from[lane] = state + links->own[lane];
+  EACH(lane, LANES) from[lane] = state + own[lane];
   for (int start = 0; start < CELL_SIZE; start += LANES) gather(from, start, LANES, cells + start);
-}
-
-INLINE void update_cells(int keeps, int advances, const struct block *block, const struct links *links, int used,
-                         const struct update *update, const vec rate[restrict CELL_SIZE]) {
-  const real dt = update->dt, keep = update->keep, weight = update->weight;
-  const real *state = update->state;
-  real *residual = update->residual, *advanced = update->advanced;
-  for (int start = 0; start < CELL_SIZE; start += LANES) {
-    vec rows[LANES];
-    EACH(k, LANES) rows[k] = rate[start + k];
-    transpose(rows);
-    EACH(lane, LANES) {
-      if (lane >= used) continue;
-      const int64_t at = links->own[lane] + start;
-      if (SPONGE) rows[lane] -= block->sponge[lane] * load(state + at);
-      const vec change = keeps ? dt * rows[lane] + keep * load(residual + at) : dt * rows[lane];
-      if (advances) store(advanced + at, load(state + at) + weight * change);
-      store(residual + at, change);
-    }
-  }
-}
-
-/* Apply the update to the first `used` cells of a block. */
-NOINLINE void store_cells(const struct block *block, const struct links *links, int used, const struct update *update,
-                          const vec rate[restrict CELL_SIZE]) {
-  if (used == LANES && update->keep != 0 && update->advanced)
-    update_cells(1, 1, block, links, LANES, update, rate);
-  else
-    update_cells(update->keep != 0, update->advanced != 0, block, links, used, update, rate);
 }

@@ -12,6 +12,7 @@ class FluxForm(IntEnum):
     NORMAL = 0  # each is b n n^T: four numbers
     SPLIT = 1  # each is a I + b n n^T: four a, then four b
     DENSE = 2  # the whole matrix, by rows
+    NONE = 3  # the predictor has no face terms
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,8 @@ class Variant:
     axes: int  # how many a PML damps
     damping_varies: bool
     sponge: bool
+
+    @property
+    def routine(self) -> str:
+        """The name of its C file, and of the function there."""
+        return "predict" if self.flux_form == FluxForm.NONE else "stage"

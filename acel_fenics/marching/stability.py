@@ -6,17 +6,19 @@ then tells how far to back off for no mode to grow.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
+from acel_fenics.clusters.levels import Clustering
+from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.stepping import Integrator, System
 
-GROWTH = 1.5
+GROWTH, SLOW_GROWTH = 1.5, 1.15
+SOLID_SHARE = {2: 0.9, 3: 0.79}  # the step of a fluid cell, over that of a rock cell as fast
 MARGIN = 0.97  # for what the iteration has not yet converged
 
 
@@ -74,9 +76,12 @@ class StabilityRegion:
 
 def cell_steps(space: Space) -> Reals:
     """Each owned cell's own time scale: its stable step is about this times the integrator's reach."""
-    degree = space.element.degree
-    crossing = space.media.fastest_speeds() / space.cells.inradius
-    return 1 / (crossing * (degree + 1) * (degree + space.dim) / (space.dim + 0.3) + space.absorber.greatest_rates())
+    degree, dim, fastest = space.element.degree, space.dim, space.media.fastest_speeds()
+    # Every face damps the pressure, but only some a component of shear, which shortens a fluid's step.
+    crossing = (
+        fastest * np.maximum((space.media.bulk_speeds() / fastest) ** 2 / SOLID_SHARE[dim], 1) / space.cells.inradius
+    )
+    return 1 / (crossing * (degree + 1) * (degree + dim) / (dim + 0.3) + space.absorber.greatest_rates())
 
 
 def stable_step(space: Space, system: System, integrator: Integrator, scales: Reals) -> float:
@@ -93,34 +98,87 @@ def stable_step(space: Space, system: System, integrator: Integrator, scales: Re
     if math.isinf(region.reach):
         return 4 * shortest
 
-    def norm(state: Reals) -> float:
-        with np.errstate(all="ignore"):
-            return math.sqrt(abs(space.energy(state, exact=False)))
+    found, _ = _growing_mode(space, system, integrator, scales, 1.5 * region.reach * shortest, region.steepness)
+    return MARGIN * region.back_off * found
 
-    dt = 1.5 * region.reach * shortest
+
+def coarsest_step(operator: ClusteredOperator, integrator: Integrator, scales: Reals, clusters: Clustering) -> float:
+    """The step of the coarsest cluster.
+
+    A predictor has no stability function, so the limit is extrapolated from the steps for two rates of growth.
+    """
+    space, system, steepness = operator.space, _Abreast(operator), 3.0
+    first, state = _growing_mode(
+        space, system, integrator, scales / 2.0**clusters.levels, 2 * clusters.scale, steepness
+    )
+    second = _steer(space, system, integrator, state, 0.92 * first, steepness, SLOW_GROWTH, 3) or 0.0
+    limit = second - (first - second) * (SLOW_GROWTH - 1) / (GROWTH - SLOW_GROWTH)
+    return MARGIN * np.clip(limit, 0.7 * first, 0.95 * first) * 2 ** (clusters.count - 1)
+
+
+class _Abreast(System):
+    """One cluster that takes a single step of each of the real ones, so that all their modes grow at a like pace."""
+
+    def __init__(self, operator: ClusteredOperator) -> None:
+        super().__init__()
+        self._operator, self.clusters = operator, [self]
+
+    def zeros(self) -> Reals:
+        return self._operator.zeros()
+
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        return self._operator.rate(state, t, out)
+
+    def predict(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        for level, cluster in enumerate(self._operator.clusters):
+            for half in (False, True) if level + 1 < len(self._operator.clusters) else (False,):
+                cluster.predict(state, t, dt * 2**level, half)
+
+    def correct(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        for level, cluster in enumerate(self._operator.clusters):
+            cluster.correct(state, t, dt * 2**level, False)
+
+
+def _growing_mode(
+    space: Space, system: System, integrator: Integrator, scales: Reals, dt: float, steepness: float
+) -> tuple[float, Reals]:
+    """The step at which the fastest mode grows by `GROWTH`, and that mode."""
+    shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
     for _ in range(8):
         state = _noise(space, system.zeros(), (shortest / scales) ** 4)
-        if found := _steer(lambda u, dt: integrator.step(system, u, 0.0, dt), norm, state, dt, region.steepness):
-            return MARGIN * region.back_off * found
+        if found := _steer(space, system, integrator, state, dt, steepness, GROWTH, 12):
+            return found, state
         dt /= 30  # it overflowed
     raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
 
 
 def _steer(
-    step: Callable[[Reals, float], Reals], norm: Callable[[Reals], float], state: Reals, dt: float, steepness: float
+    space: Space,
+    system: System,
+    integrator: Integrator,
+    state: Reals,
+    dt: float,
+    steepness: float,
+    wanted: float,
+    fewest: int,
 ) -> float | None:
-    """The step at which the fastest mode grows by `GROWTH`, or None after an overflow."""
-    state /= norm(state)
+    """The step at which a state comes to grow by `wanted`, or None after an overflow."""
+
+    def norm() -> float:
+        with np.errstate(all="ignore"):
+            return math.sqrt(abs(space.energy(state, exact=False)))
+
+    state /= norm()
     tried = [dt]
     for _ in range(80):
-        state = step(state, tried[-1])
-        growth = norm(state)
+        state = integrator.step(system, state, 0.0, tried[-1])
+        growth = norm()
         if not 0 < growth < math.inf:
             return None
         state /= growth
-        tried.append(tried[-1] * (GROWTH / growth) ** (1 / max(steepness, 4)))
+        tried.append(tried[-1] * (wanted / growth) ** (1 / max(steepness, 4)))
         # A complex pair of modes makes the step oscillate, and then only its mean settles.
-        settled = len(tried) > 12 and max(tried[-4:]) < 1.006 * min(tried[-4:])
+        settled = len(tried) > fewest and max(tried[-4:]) < 1.006 * min(tried[-4:])
         if settled or (len(tried) > 24 and abs(sum(tried[-8:]) / sum(tried[-16:-8]) - 1) < 0.006):
             break
     return min(tried[-4:])

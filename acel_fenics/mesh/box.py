@@ -44,19 +44,23 @@ class LayeredBox:
         min: Its lowest corner.
         max: Its highest corner.
         layers: Its layers. Those that lie wholly outside it are left out.
-        size: The largest spacing of the mesh's vertices. By default it follows from the waves.
+        size: The largest spacing of the mesh's vertices, or one for each axis. By default it follows from the waves.
         bodies: What is embedded in the layers.
     """
 
     min: Sequence[float]
     max: Sequence[float]
     layers: Sequence[Layer]
-    size: float | None = None
+    size: float | Sequence[float] | None = None
     bodies: Sequence[Body] = ()
 
     def __post_init__(self) -> None:
         require_vector(min=self.min, max=self.max)
-        require_positive(size=self.size)
+        sizes = np.array(self.size, dtype=object)
+        if sizes.shape not in ((), (len(self.min),)):
+            raise InputError(f"size must be one number, or one for each of the {len(self.min)} axes")
+        for size in sizes.flat:
+            require_positive(size=size)
         if len(self.min) != len(self.max) or not np.all(np.less(self.min, self.max)):
             raise InputError(f"max {list(self.max)} must exceed min {list(self.min)} along every axis")
         if not self.layers:

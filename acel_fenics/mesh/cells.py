@@ -87,6 +87,10 @@ class Cells:
         """Extend values on the owned cells to the ghosts."""
         return share(self.mesh, owned)
 
+    def with_neighbours(self, chosen: Mask) -> Mask:
+        """Some owned cells on each rank, and those that share a face with any."""
+        return chosen | ((self.neighbour >= 0) & self.share(chosen)[self.neighbour]).any(axis=1)
+
     def anywhere(self, mask: Mask) -> bool:
         """Whether any entry is true on any rank."""
         return self.comm.allreduce(bool(mask.any()), MPI.LOR)

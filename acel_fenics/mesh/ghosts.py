@@ -68,9 +68,9 @@ def with_ghosts(mesh: Mesh, periodic: Sequence[int] = ()) -> tuple[Mesh, Integer
 
     # A first pass without ghosts shows which ranks meet at each face.
     stay = [[comm.rank] for _ in vertices]
-    joined = _create(comm, vertices, points, stay)
+    joined = create_on_ranks(comm, vertices, points, stay)
     if comm.size > 1:
-        joined = _create(comm, vertices, points, _add_facing_ranks(joined, stay))
+        joined = create_on_ranks(comm, vertices, points, _add_facing_ranks(joined, stay))
     origin = joined.topology.original_cell_index[: len(vertices)] - cell_map.local_range[0]
     if periodic:
         joined = _with_own_corners(joined, share(joined, cell_corners(mesh)[origin]))
@@ -82,7 +82,7 @@ def _lacks_ghosts(mesh: Mesh) -> bool:
     return bool(np.any(cells_on_facet[mesh.topology.interprocess_facets()] < 2))
 
 
-def _create(comm: MPI.Comm, vertices: Integers, points: Reals, ranks: list[list[int]]) -> Mesh:
+def create_on_ranks(comm: MPI.Comm, vertices: Integers, points: Reals, ranks: list[list[int]]) -> Mesh:
     """Create a mesh that sends each cell to its listed ranks: the owner, then those that ghost it."""
 
     def partition(*_: Any) -> Any:

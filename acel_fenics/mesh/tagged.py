@@ -19,7 +19,7 @@ class TaggedMesh:
     """Any DOLFINx mesh of straight triangles or tetrahedra, with or without ghost cells.
 
     Attributes:
-        mesh: The mesh. The functions that a run hands back live on it.
+        mesh: The mesh.
         cell_tags: The region of each cell. Without them the mesh is one region, number 0.
         facet_tags: Surfaces, for boundary conditions.
         regions: Names for the cell tags. A name may stand for several numbers.

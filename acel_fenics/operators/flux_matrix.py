@@ -1,5 +1,6 @@
 """Turns a flux plugin's UFL into a matrix on each face, so that the kernel needs no flux formula."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import basix.ufl
@@ -10,6 +11,7 @@ from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.core.expr import Expr
 
 from acel_fenics.arrays import Reals
+from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.forms.conditions import Condition, corrections
 from acel_fenics.forms.faces import Face, Flux, Side
@@ -87,3 +89,17 @@ def _call(flux: Flux, condition: Condition, face: Face) -> Expr:
     if shapes != [face.normal.ufl_shape] * 2:
         raise InputError("a flux must return two UFL vectors, (v* - v, t* - t)")
     return ufl.as_tensor(list(pair))
+
+
+def damps(space: Space) -> bool:
+    """Whether the flux penalises the jumps of both velocity and traction, at a fifth of the upwind flux's weight."""
+    dim, cells, least = space.dim, np.arange(space.cells.count), np.inf
+    for is_fluid, condition in ((False, Condition.SOLID), (True, Condition.FLUID)):
+        if len(own := cells[space.media.is_fluid[cells] == is_fluid][:1]):
+            normal = np.eye(dim)[:1]
+            side = SideValues(space.media.density(own), *space.media.impedances(own, normal))
+            with suppress(InputError):  # the operator reports it
+                matrix = FluxMatrix(space.flux, dim, is_fluid, condition)(normal, side, side)[0]
+                products = np.diag(matrix[0, :, 1] @ matrix[1, :, 0])
+                least = min(least, products[: 1 if is_fluid else dim].min())
+    return min(space.comm.allgather(least)) >= 0.1**2

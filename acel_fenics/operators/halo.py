@@ -1,60 +1,131 @@
-"""The states that lie outside this rank's own: ghost cells, and the outer side of boundaries."""
+"""Copies of cells that lie outside a state: ghosts, the outer side of boundaries, and what clusters hand each other."""
+
+from collections.abc import Callable
 
 from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Reals, spans
+from acel_fenics.arrays import Integers, Reals, aligned_zeros, spans
 from acel_fenics.discrete.layout import ALIGNMENT, field_count
 from acel_fenics.discrete.prescribed import driven_cells
 from acel_fenics.discrete.space import Space
+from acel_fenics.forms.conditions import Condition
+
+
+class Section:
+    """Room in a halo for the waves of some cells: the owned ones, and then the ghosts of each rank together.
+
+    Attributes:
+        cells: In that order.
+        starts: Where each starts in the halo, and where the last ends.
+    """
+
+    def __init__(self, space: Space, cells: Integers, start: int) -> None:
+        self._space, self._sorted = space, np.unique(cells)
+        order = np.argsort(_owners(space, self._sorted), kind="stable")
+        self.cells, self._places = self._sorted[order], np.argsort(order)
+        self.starts = start + np.cumsum([0, *_padded_sizes(space, self.cells)], dtype=np.int64)
+
+    def offsets(self, cells: Integers) -> Integers:
+        """Where each of any cells starts in the halo, or 0 if it is not here."""
+        found, here = np.zeros(cells.shape, dtype=np.int64), np.isin(cells, self._sorted)
+        found[here] = self.starts[self._places[np.searchsorted(self._sorted, cells[here])]]
+        return found
 
 
 class Halo:
-    """A buffer that starts with one cell at rest, for boundaries, and goes on with the ghost cells.
-
-    Last come the outer states of the cells on driven boundaries.
+    """A buffer that starts with one cell at rest, for boundaries, and the outer states of driven ones.
 
     Attributes:
-        values: The buffer.
-        ghost_offsets: Where each ghost cell starts in it.
-        driven_offsets: Likewise for each owned cell's outer state; 0, the cell at rest, if it is not driven.
-        driven: A view of those states.
+        values: The buffer, once `allocate` has been called.
+        driven: A view of those outer states.
     """
 
-    def __init__(self, space: Space, dtype: DTypeLike) -> None:
-        self._comm, dim, nodes = space.comm, space.dim, space.element.size
-        cell_map = space.cells.mesh.topology.index_map(dim)
-        sizes = nodes * np.where(space.media.is_fluid, field_count(dim, True), field_count(dim, False))
-        ghost_sizes = sizes[space.cells.count :]
-
-        order = np.argsort(cell_map.owners, kind="stable")
-        starts = nodes * field_count(dim, False) + np.cumsum([0, *ghost_sizes[order]])
-        self.ghost_offsets = np.empty(len(order), dtype=np.int64)
-        self.ghost_offsets[order] = starts[:-1]
+    def __init__(self, space: Space) -> None:
+        self._space, self._driven_offsets = space, np.zeros(space.cells.count, dtype=np.int64)
         driven = np.concatenate([np.empty(0, int), *(cells for cells, _ in driven_cells(space))])
-        driven_starts = starts[-1] + np.cumsum([0, *sizes[driven]])
-        self.driven_offsets = np.zeros(space.cells.count, dtype=np.int64)
-        self.driven_offsets[driven] = driven_starts[:-1]
-        self.values = np.zeros(driven_starts[-1] + ALIGNMENT, dtype=dtype)
-        self.driven = self.values[driven_starts[0] : driven_starts[-1]]
+        fields = np.where(space.media.is_fluid[driven], field_count(space.dim, True), field_count(space.dim, False))
+        starts = space.element.size * (field_count(space.dim, False) + np.cumsum([0, *fields]))
+        self._driven_offsets[driven], self._driven = starts[:-1], slice(starts[0], starts[-1])
+        self._size = -(-starts[-1] // ALIGNMENT) * ALIGNMENT
 
-        first = np.searchsorted(cell_map.owners[order], np.arange(self._comm.size + 1))
-        asked = self._comm.alltoall(np.split(cell_map.ghosts[order], first[1:-1]))
+    def reserve(self, cells: Integers) -> Section:
+        """Make room for some owned or ghost cells."""
+        section = Section(self._space, cells, self._size)
+        self._size = section.starts[-1]
+        return section
+
+    def allocate(self, dtype: DTypeLike) -> None:
+        """Make the buffer, with all the room that was reserved."""
+        self.values = aligned_zeros(self._size + ALIGNMENT, dtype)
+        self.driven = self.values[self._driven]
+
+    def beyond(self, cells: Integers, *sections: tuple[Section, np.ndarray | bool]) -> Integers:
+        """Where the kernel finds the neighbours of some cells: an offset into the state, or -1 - one into the halo.
+
+        Args:
+            cells: Owned ones.
+            sections: Each with the faces that look there first, shape (cells, dim + 1).
+        """
+        space = self._space
+        neighbour = space.cells.neighbour[cells]
+        is_owned = (neighbour >= 0) & (neighbour < space.cells.count)
+        in_halo = np.where(space.conditions[cells] == Condition.DRIVEN, self._driven_offsets[cells, None], 0)
+        for section, faces in sections:
+            in_halo += faces * section.offsets(neighbour)
+        return np.where(is_owned & (in_halo == 0), space.layout.offsets[neighbour * is_owned], -1 - in_halo)
+
+
+class Exchange:
+    """Fills the ghosts of a section from their owners. Every rank must make, start and finish the same ones.
+
+    Args:
+        space: The discretisation.
+        halo: It must have been allocated.
+        section: What to fill.
+        source_offsets: Where some owned cells start in the array that is sent from.
+    """
+
+    def __init__(
+        self, space: Space, halo: Halo, section: Section, source_offsets: Callable[[Integers], Integers]
+    ) -> None:
+        self._comm, cell_map = space.comm, space.cells.mesh.topology.index_map(space.dim)
+        first = np.searchsorted(_owners(space, section.cells), np.arange(self._comm.size + 1))
+        wanted = np.split(cell_map.local_to_global(section.cells.astype(np.int32)), first)[1:-1]
         self._incoming = {
-            rank: self.values[starts[first[rank]] : starts[first[rank + 1]]] for rank in set(cell_map.owners.tolist())
+            rank: halo.values[section.starts[first[rank]] : section.starts[first[rank + 1]]]
+            for rank, cells in enumerate(wanted)
+            if len(cells)
         }
-        self._outgoing = {}
-        for rank, cells in enumerate(asked):
-            if len(cells):
-                local = cells - cell_map.local_range[0]
-                indices = spans(space.layout.offsets[local], sizes[local])
-                self._outgoing[rank] = indices, np.empty(len(indices), dtype=dtype)
+        self._outgoing, self._requests = {}, list[MPI.Request]()
+        for rank, cells in enumerate(self._comm.alltoall(wanted)):
+            if len(own := cells - cell_map.local_range[0]):
+                rows = spans(source_offsets(own) // ALIGNMENT, _padded_sizes(space, own) // ALIGNMENT)
+                self._outgoing[rank] = rows, np.empty((len(rows), ALIGNMENT), dtype=halo.values.dtype)
 
-    def start(self, state: Reals) -> list[MPI.Request]:
-        """Begin to refresh the ghost cells from their owners."""
-        requests = [self._comm.Irecv(buffer, rank) for rank, buffer in self._incoming.items()]
-        for rank, (indices, buffer) in self._outgoing.items():
-            requests.append(self._comm.Isend(np.take(state, indices, out=buffer, mode="clip"), rank))
-        return requests
+    def start(self, source: Reals) -> None:
+        """Begin to send and receive."""
+        self.finish()
+        self._requests = [self._comm.Irecv(buffer, rank) for rank, buffer in self._incoming.items()]
+        for rank, (rows, buffer) in self._outgoing.items():
+            np.take(source.reshape(-1, ALIGNMENT), rows, axis=0, out=buffer, mode="clip")
+            self._requests.append(self._comm.Isend(buffer, rank))
+
+    def finish(self) -> None:
+        """Wait until the ghosts are there."""
+        if self._requests:
+            MPI.Request.Waitall(self._requests)
+            self._requests = []
+
+
+def _owners(space: Space, cells: Integers) -> Integers:
+    """The rank of each ghost, and -1 for each owned cell."""
+    owners = np.append(-1, space.cells.mesh.topology.index_map(space.dim).owners)
+    return owners[np.maximum(cells - space.cells.count + 1, 0)]
+
+
+def _padded_sizes(space: Space, cells: Integers) -> Integers:
+    fields = np.where(space.media.is_fluid[cells], field_count(space.dim, True), field_count(space.dim, False))
+    return -(-space.element.size * fields // ALIGNMENT) * ALIGNMENT

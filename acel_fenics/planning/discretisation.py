@@ -55,8 +55,9 @@ class Problem:
             with within(f"materials.{name}"):
                 materials[name] = registry.create("material", material)
         for kind in ("flux", "integrator"):
-            with within(f"solver.{kind}"):
-                plugins[kind] = registry.create(kind, getattr(self.solver, kind))
+            if kind == "flux" or self.solver.integrator is not None:
+                with within(f"solver.{kind}"):
+                    plugins[kind] = registry.create(kind, getattr(self.solver, kind))
         return replace(self, materials=materials, solver=replace(self.solver, **plugins))
 
     def placed(self, dim: int, heights: Heights) -> "Problem":
@@ -68,20 +69,36 @@ class Problem:
         )
 
 
-def discretise(problem: Problem, comm: MPI.Comm) -> tuple[Problem, Space, Spectrum | None]:
-    """Choose what was left open, and mesh. Returns the problem so resolved, its space, and its sources' spectrum."""
+@dataclass(frozen=True)
+class Discretised:
+    """A problem with its degree and positions resolved, and its space.
+
+    Attributes:
+        spectrum: Of the point sources, if there are any.
+        error: What to expect in their traces; 0 if there are none.
+    """
+
+    problem: Problem
+    space: Space
+    spectrum: Spectrum | None
+    error: float
+
+
+def discretise(problem: Problem, comm: MPI.Comm) -> Discretised:
+    """Choose the cells and the degree, if they were left open, and mesh."""
     problem = problem.with_plugins()
     if isinstance(problem.domain, LayeredBox):
-        space, spectrum = _on_box(problem, problem.domain, comm)
+        space, spectrum, error = _on_box(problem, problem.domain, comm)
     elif isinstance(problem.domain, TaggedMesh):
-        space, spectrum = _on_mesh(problem, problem.domain)
+        space, spectrum, error = _on_mesh(problem, problem.domain)
     else:
         raise InputError(f"the domain must be a LayeredBox or a TaggedMesh, not a {type(problem.domain).__name__}")
     problem = problem.placed(space.dim, partial(level_heights, space.cells, space.media, space.interior[1, -1]))
-    return replace(problem, solver=replace(problem.solver, degree=space.element.degree)), space, spectrum
+    problem = replace(problem, solver=replace(problem.solver, degree=space.element.degree))
+    return Discretised(problem, space, spectrum, error)
 
 
-def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> tuple[Space, Spectrum | None]:
+def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> tuple[Space, Spectrum | None, float]:
     dim, budget = len(box.min), Budget.of(problem.solver.precision, comm)
     box, materials = split_phases(box, problem.materials)
     strata, boundaries = Strata(box, materials), Boundaries(problem.boundaries, dim)
@@ -98,23 +115,22 @@ def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> tuple[Space, S
         comm,
     )
     used: dict[Any, Any] = {name: materials[name] for name in mesh.regions}
-    return Space(
-        Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs
-    ), survey.spectrum
+    space = Space(Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs)
+    return space, survey.spectrum, plan.error
 
 
-def _on_mesh(problem: Problem, mesh: TaggedMesh) -> tuple[Space, Spectrum | None]:
+def _on_mesh(problem: Problem, mesh: TaggedMesh) -> tuple[Space, Spectrum | None, float]:
     dim = mesh.mesh.topology.dim
     boundaries = Boundaries(problem.boundaries, dim, mesh.free_surfaces)
     cells = Cells(mesh, boundaries.periodic)
     require_merged(cells, boundaries.is_unnamed(cells))
     media = Media(cells, Element(dim, 1), problem.materials, warn=True)
     survey, layers = _survey(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
-    slabs, degree = resolution.plan_mesh(cells, media, boundaries, layers, survey, problem.solver.degree)
+    slabs, degree, error = resolution.plan_mesh(cells, media, boundaries, layers, survey, problem.solver.degree)
     fields = cells.comm.allreduce(int(np.where(media.is_fluid[: cells.count], dim + 1, dim * (dim + 3) // 2).sum()))
     budget = Budget.of(problem.solver.precision, cells.comm)
     budget.require(cells.global_count, math.comb(degree + dim, dim) * fields / cells.global_count)
-    return Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs), survey.spectrum
+    return Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs), survey.spectrum, error
 
 
 def _survey(problem: Problem, dim: int) -> tuple[resolution.Survey, LayerOptions]:

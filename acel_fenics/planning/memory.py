@@ -8,7 +8,7 @@ from acel_fenics.errors import InputError
 from acel_fenics.machine import available_memory, format_bytes
 
 CELL_BYTES = 2000  # the mesh, its geometry and the kernel's tables
-STATES = 3  # the fewest that an integrator keeps
+STATES = 2  # the fewest that an integrator keeps
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Budget:
     itemsize: int
 
     @classmethod
-    def of(cls, precision: str, comm: MPI.Comm) -> "Budget":
+    def of(cls, precision: str | None, comm: MPI.Comm) -> "Budget":
         """What all ranks have now."""
-        return cls(available_memory(comm), 4 if precision == "single" else 8)
+        return cls(available_memory(comm), 8 if precision == "double" else 4)
 
     def require(self, cells: float, unknowns_per_cell: float = 0) -> None:
         """Raise an `InputError` if so many cells would not fit."""

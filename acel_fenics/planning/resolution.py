@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.media import Media
@@ -42,6 +43,7 @@ class Plan:
         cells: About how many it makes.
         unknowns_per_cell: On average.
         cost: Proportional to the run time.
+        error: What to expect in the traces.
     """
 
     lattice: Lattice
@@ -51,6 +53,7 @@ class Plan:
     cells: float
     unknowns_per_cell: float
     cost: float
+    error: float = accuracy.TARGET
 
 
 def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> int:
@@ -66,8 +69,8 @@ def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> 
 
 def plan_mesh(
     cells: Cells, media: Media, boundaries: Boundaries, layers: LayerOptions, survey: Survey, degree: int | None
-) -> tuple[list[Slab], int]:
-    """The absorbing layers of a user's mesh, and its degree: judged by the larger cells among the stations."""
+) -> tuple[list[Slab], int, float]:
+    """The absorbing layers of a user's mesh, its degree and its error, judged by the larger cells near stations."""
     crossing = 0.0
     if survey.spectrum is not None:
         low, high = survey.stations.min(axis=0), survey.stations.max(axis=0)
@@ -77,7 +80,8 @@ def plan_mesh(
         crossings = np.concatenate(cells.comm.allgather(own))
         crossing = float(np.quantile(crossings, 0.9)) if len(crossings) else 0.0
     fastest = max(cells.comm.allgather(media.fastest_speeds().max(initial=0)))
-    return slabs.inside(cells, boundaries, layers, fastest), degree_for_crossing(survey, crossing, degree)
+    degree = degree_for_crossing(survey, crossing, degree)
+    return slabs.inside(cells, boundaries, layers, fastest), degree, survey.error(degree, crossing)
 
 
 def plan_box(
@@ -88,14 +92,21 @@ def plan_box(
         raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
     slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
 
-    def plan(spacing: Spacing, sheet: float, degree: int, local: LocalSizing | None) -> Plan:
+    def plan(spacing: Spacing, sheet: float | Reals, degree: int, local: LocalSizing | None) -> Plan:
         inner = lattice(strata, boundaries, spacing, budget)
         return _costed(strata, *slabs.surround(inner, strata, boundaries, layers, degree, sheet), degree, local)
 
-    if (size := strata.box.size) is not None:
-        best = plan(_even(size, size), size, degree_for_crossing(survey, size / slowest, degree), None)
+    if strata.box.size is not None:
+        sizes = np.full(len(strata.box.min), strata.box.size, dtype=float)
+        size = float(np.exp(np.log(sizes).mean()))
+        best = plan(
+            lambda axis, x, layer: np.full_like(x, sizes[axis]),
+            sizes,
+            degree_for_crossing(survey, size / slowest, degree),
+            None,
+        )
         budget.require(best.cells, best.unknowns_per_cell)
-        return best
+        return replace(best, error=survey.error(best.degree, size / slowest))
 
     sizings, plans = {n: Sizing(strata, survey, n, slowest) for n in ([degree] if degree else DEGREES)}, []
     factor = slowest / min(layer.slowest for layer in strata.layers.values())

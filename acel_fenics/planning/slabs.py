@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab, interior
 from acel_fenics.errors import InputError
 from acel_fenics.mesh.boundaries import Boundaries, sides
@@ -36,9 +37,9 @@ class LayerOptions:
 
 
 def surround(
-    lattice: Lattice, strata: Strata, boundaries: Boundaries, options: LayerOptions, degree: int, size: float
+    lattice: Lattice, strata: Strata, boundaries: Boundaries, options: LayerOptions, degree: int, sizes: float | Reals
 ) -> tuple[Lattice, list[Slab]]:
-    """Add layers outside a box, in sheets of cells about `size` thick."""
+    """Add layers outside a box, in sheets of cells about `sizes` thick along each axis."""
     box, horizontal, slabs, vertical = strata.box, list(lattice.horizontal), [], {}
     speeds = [layer.fastest for layer in strata.layers.values()]
     for name, (axis, high) in sides(len(box.min)).items():
@@ -49,11 +50,11 @@ def surround(
             raise InputError(
                 f"boundaries.top: a {boundaries.on_side(name)} needs the first layer to start at the top of the box"
             )
-        fewest = max(2, math.ceil(PML_NODES / degree))
+        fewest, size = max(2, math.ceil(PML_NODES / degree)), np.broadcast_to(sizes, len(box.min))[axis]
         speed = {"top": speeds[0], "bottom": speeds[-1]}.get(name, max(speeds))
         wavelength = 2 * np.pi * speed / options.spectrum.central if options.spectrum else 0
         thickness = chosen.thickness or max(fewest * size, WAVELENGTHS[type(chosen)] * wavelength)
-        sheets = min(max(2, math.ceil(thickness / size - 1e-6)), 10**6)
+        sheets = min(max(1, math.ceil(thickness / size - 1e-6)), 10**6)
         if isinstance(chosen, PML) and chosen.thickness is None:
             sheets = min(sheets, 2 * fewest)
         slabs.append(Slab(axis, high, chosen, thickness, sheets))

@@ -17,7 +17,8 @@ class Time:
     Attributes:
         end: When the run ends.
         sample_interval: The spacing of the traces. By default there is a sample at every step.
-        dt: The longest step to take. By default the stable one is measured.
+        dt: The longest step to take. By default the stable one is measured. Local time steps are always
+            measured, and this caps the longest.
     """
 
     end: float
@@ -37,21 +38,22 @@ class Solver:
     Attributes:
         degree: Of the polynomials, 1 to 8. By default it is chosen for about 1% error.
         flux: The flux plugin.
-        integrator: The time integrator plugin.
-        precision: Of the state and the kernel.
+        integrator: The time integrator plugin. By default it is the quicker of ``"ader"`` and ``"lserk4"``.
+        precision: Of the state and the kernel. By default it is single, unless the cells are fine enough to
+            show its round-off or there is no point source to judge them by.
         operator: ``"reference"`` assembles the UFL forms with DOLFINx, in double precision, and is slow.
     """
 
     degree: int | None = None
     flux: Any = "impedance"
-    integrator: Any = "lserk4"
-    precision: Literal["double", "single"] = "double"
+    integrator: Any = None
+    precision: Literal["double", "single"] | None = None
     operator: Literal["fast", "reference"] = "fast"
 
     def __post_init__(self) -> None:
         if self.degree is not None and not (isinstance(self.degree, Integral) and 1 <= self.degree <= MAX_DEGREE):
             raise InputError(f"degree must be a whole number from 1 to {MAX_DEGREE}, not {self.degree!r}")
-        if self.precision not in ("double", "single"):
+        if self.precision not in (None, "double", "single"):
             raise unknown("precision", self.precision, ("double", "single"))
         if self.operator not in ("fast", "reference"):
             raise unknown("operator", self.operator, ("fast", "reference"))

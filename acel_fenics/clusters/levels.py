@@ -1,0 +1,90 @@
+"""Puts each cell in a cluster: level ``k`` steps ``2^k`` times as far as level 0."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from acel_fenics.arrays import Integers, Mask, Reals
+from acel_fenics.discrete.costs import cell_costs
+from acel_fenics.discrete.space import Space
+from acel_fenics.mesh.cells import Cells
+
+BINS = 16  # in a doubling of the step
+CLUSTER_COST = 2e4  # of the calls that step a cluster, in the units of `cell_costs`
+WORTHWHILE = 1.05  # a further cluster must gain this much, since cells on its border cost more
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """The clusters that give the shortest run.
+
+    Attributes:
+        levels: Of the owned cells.
+        count: The number of levels.
+        scale: The time scale of level 0. No cell's own is shorter than its level's.
+        cost: Of a unit of that time.
+        gain: The cost with one cluster over that with these, if the borders and the calls cost nothing.
+        ideal_gain: Likewise, if every cell took its own step.
+    """
+
+    levels: Integers
+    count: int
+    scale: float
+    cost: float
+    gain: float
+    ideal_gain: float
+
+    @classmethod
+    def of(cls, space: Space, scales: Reals, tied: Mask, most: int, longest: float) -> "Clustering":
+        """Find them.
+
+        Args:
+            space: The discretisation.
+            scales: Each cell's own time scale.
+            tied: Cells that must be on the level of their neighbours.
+            most: Clusters.
+            longest: No level's scale is to be longer.
+        """
+        comm, costs = space.comm, cell_costs(space, ader=True)
+        shortest = comm.allreduce(scales.min(initial=np.inf), MPI.MIN)
+        # The nudge keeps a ratio of exactly two, as of rock to water, off the edge of a bin.
+        bins = np.floor(BINS * np.log2(scales / shortest) + 0.1).astype(int).clip(max=BINS * most)
+        bins = _smoothed(space.cells, bins, tied)
+        weights = comm.allreduce(np.bincount(bins, costs, BINS * most + 1))
+        last = int(np.flatnonzero(weights)[-1])
+
+        def work(lowered: int, count: int, overhead: float) -> float:
+            levels = np.minimum((np.arange(len(weights)) + lowered) // BINS, count - 1)
+            return (weights @ 0.5**levels + overhead * (2 - 2 * 0.5**count)) * 2 ** (lowered / BINS) / shortest
+
+        # A shorter step on level 0 can move many cells up a level, which is then a gain.
+        best = (0, 1)
+        for count in range(2, most + 1):
+            options = [
+                (lowered, count)
+                for lowered in range(BINS)
+                if last + lowered >= BINS * (count - 1) and shortest * 2 ** (count - 1 - lowered / BINS) <= longest
+            ]
+            option = min(options, key=lambda pair: work(pair[0], pair[1], CLUSTER_COST), default=best)
+            if WORTHWHILE * work(*option, CLUSTER_COST) < work(*best, CLUSTER_COST):
+                best = option
+        (lowered, count), together = best, work(0, 1, 0)
+        return cls(
+            np.minimum((bins + lowered) // BINS, count - 1),
+            count,
+            shortest / 2 ** (lowered / BINS),
+            work(*best, CLUSTER_COST),
+            together / work(*best, 0),
+            together / comm.allreduce((costs / scales).sum()),
+        )
+
+
+def _smoothed(cells: Cells, bins: Integers, tied: Mask) -> Integers:
+    """Lower bins until neighbours are at most a doubling apart, and alike if either is tied."""
+    beyond = np.where(cells.neighbour < 0, np.arange(cells.count)[:, None], cells.neighbour)
+    rise = BINS * ~(tied[:, None] | cells.share(tied)[beyond])
+    while cells.anywhere((lowered := (cells.share(bins)[beyond] + rise).min(axis=1)) < bins):
+        bins = np.minimum(bins, lowered)
+    return bins

@@ -1,0 +1,128 @@
+"""An operator whose cells are advanced in clusters, each with twice the step of the one before."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, Series
+from acel_fenics.clusters.sources import ClusterSources
+from acel_fenics.discrete.excitation import Excitation
+from acel_fenics.discrete.space import Space
+from acel_fenics.forms.conditions import Condition
+from acel_fenics.kernel.batch import Update, addresses
+from acel_fenics.operators.base import Operator
+from acel_fenics.operators.batches import Batcher, run_stage
+from acel_fenics.operators.fast import FastOperator
+from acel_fenics.operators.halo import Exchange, Halo, Section
+
+
+@dataclass(frozen=True)
+class Border:
+    """Where the halo has the means of one cluster's cells for neighbours that cannot read them from the state.
+
+    Attributes:
+        ghosts: Over the step, for the same cluster on another rank.
+        first_half: Over half of it, for the next finer cluster.
+        second_half: Likewise.
+        pair: Over two steps, for the next coarser cluster.
+    """
+
+    ghosts: Section
+    first_half: Section
+    second_half: Section
+    pair: Section
+
+    @classmethod
+    def of(cls, space: Space, halo: Halo, levels: Integers, level: int) -> "Border":
+        """Reserve it. `levels` are those of the owned and the ghost cells."""
+        cell, face = np.nonzero(space.cells.neighbour >= 0)
+        beyond = space.cells.neighbour[cell, face]
+
+        def facing(other: int) -> Integers:
+            theirs = beyond[(levels[beyond] == level) & (levels[cell] == other)]
+            return np.concatenate([theirs, cell[(levels[cell] == level) & (levels[beyond] == other)]])
+
+        alike, halved = facing(level), facing(level - 1)
+        return cls(*map(halo.reserve, (alike[alike >= space.cells.count], halved, halved, facing(level + 1))))
+
+
+class ClusteredOperator(Operator):
+    """Has the `clusters` of `System`. Neighbours' `levels` may differ by one at most, and not near a point source."""
+
+    def __init__(self, space: Space, dtype: DTypeLike, levels: Integers, excitation: Excitation) -> None:
+        super().__init__(space, dtype)
+        count = 1 + max(space.comm.allgather(int(levels.max(initial=0))))
+        self.halo, self.levels, self.batcher = Halo(space), space.cells.share(levels), Batcher(space, self.dtype)
+        self.borders = [Border.of(space, self.halo, self.levels, level) for level in range(count)]
+        self.halo.allocate(dtype)
+        self.clusters = clusters = [CellCluster(self, level, excitation) for level in range(count)]
+        with self.batcher.compiling():
+            for level, cluster in enumerate(clusters):
+                cluster.connect(clusters[level - 1 : level], clusters[level + 1 : level + 2])
+
+    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
+        self._whole.forcing = self.forcing
+        return self._whole.rate(state, t, out)
+
+    @cached_property
+    def _whole(self) -> Operator:
+        return FastOperator(self.space, self.dtype)
+
+
+class CellCluster:
+    """The cells of one level, as a `Cluster`."""
+
+    def __init__(self, operator: ClusteredOperator, level: int, excitation: Excitation) -> None:
+        self._operator, self._level, space, halo = operator, level, operator.space, operator.halo
+        self._members, border = operator.levels[: space.cells.count] == level, operator.borders[level]
+        shared = border.first_half, border.second_half, border.pair
+        self._slots = np.column_stack([section.offsets(np.arange(space.cells.count)) for section in shared])
+        self._alike = Exchange(space, halo, border.ghosts, space.layout.offsets.take)
+        *self.for_finer, self.for_coarser = (Exchange(space, halo, section, section.offsets) for section in shared)
+        is_forced = excitation.is_spread_out or space.cells.anywhere(self._members & excitation.near_points)
+        self._sources = ClusterSources(operator, excitation, self._members, self._slots) if is_forced else None
+        self._is_driven, self._series = (space.conditions[self._members] == Condition.DRIVEN).any(), Series.mean()
+
+    def connect(self, finer: list["CellCluster"], coarser: list["CellCluster"]) -> None:
+        """Make the batches, given the next finer and the next coarser cluster if there are such."""
+        batcher = self._operator.batcher
+        self._predictors = batcher.predictors(self._members, self._slots)
+        self._correctors = batcher.stages(self._members, self._beyond)
+        del self._slots
+        self._awaited = [self._alike, *(c.for_coarser for c in finer), *(e for c in coarser for e in c.for_finer)]
+
+    def predict(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        mean, halo = self._operator.scratch(), self._operator.halo.values
+        self._series.apply(self._predictors, dt, state, mean, halo, False, second)
+        if self._sources:
+            self._sources.predict(state, mean, halo, t, dt)
+        self._alike.start(mean)
+        for exchange in (*self.for_finer, self.for_coarser) if second else self.for_finer:
+            exchange.start(halo)
+
+    def correct(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        operator, halo = self._operator, self._operator.halo
+        if self._is_driven and (incoming := operator.forcing.incoming):
+            halo.driven[:] = SAMPLE_WEIGHTS @ [incoming(t + share * dt) for share in SAMPLE_TIMES]
+        mean, target = addresses(operator.space.layout.size, operator.dtype, operator.scratch(), state)
+        run_stage(
+            self._correctors, Update(mean, halo.values.ctypes.data, target, None, dt, 1, 0), self._awaited, second
+        )
+        if self._sources:
+            self._sources.correct(state)
+
+    def _beyond(self, cells: Integers) -> list[Integers]:
+        """In the first half of the coarser cluster's step, and in the second."""
+        operator, level = self._operator, self._level
+        others, borders = operator.levels[operator.space.cells.neighbour[cells]], operator.borders
+        always = [
+            (borders[level].ghosts, others == level),
+            *((b.pair, others < level) for b in borders[level - 1 : level]),
+        ]
+        if level + 1 == len(borders):
+            return [operator.halo.beyond(cells, *always)] * 2
+        halves = borders[level + 1].first_half, borders[level + 1].second_half
+        return [operator.halo.beyond(cells, *always, (half, others > level)) for half in halves]

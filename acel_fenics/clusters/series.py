@@ -1,0 +1,45 @@
+"""Taylor series in time of cells on their own, that is without their face terms."""
+
+from collections.abc import Sequence
+from math import factorial
+
+import numpy as np
+
+from acel_fenics.arrays import Reals
+from acel_fenics.kernel.batch import Batch, Prediction, addresses
+from acel_fenics.kernel.tables import MOST_TERMS
+
+# A drive is sampled at these shares of a step, and taken as the parabola through the samples.
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+SAMPLE_TIMES, SAMPLE_WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
+TO_POWERS = np.linalg.inv(np.vander(SAMPLE_TIMES, increasing=True))
+
+
+class Series:
+    """A power series in ``dt V``, where ``V`` is the operator without its face terms.
+
+    Args:
+        whole: The weight of each power.
+        half: Likewise, in what finer clusters get for the first half of the step.
+    """
+
+    def __init__(self, whole: Sequence[float], half: Sequence[float] = ()) -> None:
+        self._job = Prediction(whole=tuple(whole), half=tuple(half), terms=len(whole))
+
+    @classmethod
+    def mean(cls, power: int = -1) -> "Series":
+        """The mean over a step of ``du/dt = V u``, from its start. Or, given a `power`, of the response
+        to a drive ``(t/dt)^power x/dt``, from ``x``.
+        """
+        scale, terms = factorial(max(power, 0)), range(MOST_TERMS)
+        return cls(*([scale * end ** (k + power + 1) / factorial(k + power + 2) for k in terms] for end in (1, 0.5)))
+
+    def apply(
+        self, batches: Sequence[Batch], dt: float, of: Reals, into: Reals, halo: Reals, adds: bool, adds_to_pair: bool
+    ) -> None:
+        """Sum the series on some cells. It is put into, or added to, a state and the cells' slots in a halo."""
+        job = self._job
+        job.start, job.mean = addresses(len(into), into.dtype, of, into)
+        job.halo, job.dt, job.adds, job.adds_to_pair = halo.ctypes.data, dt, adds, adds_to_pair
+        for batch in batches:
+            batch.run(job)

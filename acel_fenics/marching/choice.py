@@ -1,0 +1,59 @@
+"""Chooses the integrator and the precision, where the user has not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from acel_fenics import registry
+from acel_fenics.discrete import costs
+from acel_fenics.discrete.excitation import Excitation
+from acel_fenics.discrete.space import Space
+from acel_fenics.logs import logger
+from acel_fenics.marching import schedule, stability
+from acel_fenics.operators.flux_matrix import damps
+from acel_fenics.planning.discretisation import Discretised
+from acel_fenics.problem.settings import Solver
+
+log = logger(__name__)
+
+SINGLE_ERROR = 1e-4  # well above what round-off does to a long run in single precision
+SINGLE_RANGE = (1e-15, 1e25)  # of the rates that a source gives: its waves then neither underflow nor overflow
+
+
+def complete(posed: Discretised, excitation: Excitation) -> Solver:
+    """The solver, with whichever integrator and precision are the fastest at its accuracy. The log names them."""
+    solver, chosen = posed.problem.solver, []
+    if solver.integrator is None:
+        name = "ader" if favours_clusters(posed, excitation) else "lserk4"
+        solver = replace(solver, integrator=registry.create("integrator", name))
+        chosen.append(f"the integrator {name}")
+    if solver.precision is None:
+        solver = replace(solver, precision="single" if _single_will_do(posed, solver, excitation) else "double")
+        chosen.append(f"{solver.precision} precision")
+    if chosen:
+        log.info("chose %s", " and ".join(chosen))
+    return solver
+
+
+def favours_clusters(posed: Discretised, excitation: Excitation) -> bool:
+    """Whether ADER will be quicker than LSERK4. A given step, and drives that are sampled in Python, go to LSERK4."""
+    problem, space = posed.problem, posed.space
+    is_driven = space.incoming is not None or excitation.is_spread_out
+    if problem.solver.operator != "fast" or problem.time.dt is not None or is_driven or not damps(space):
+        return False
+    most = registry.create("integrator", "ader").most_clusters
+    local = schedule.cluster(space, excitation.near_points, problem.time, posed.spectrum, most)
+    return 1.1 * local.cost / costs.ADER_STEP[space.dim] < _cost_of_lserk(space)
+
+
+def _cost_of_lserk(space: Space) -> float:
+    shortest = min(space.comm.allgather(stability.cell_steps(space).min(initial=np.inf)))
+    stage = space.comm.allreduce(costs.cell_costs(space).sum())
+    return costs.LSERK_STAGES * stage / (costs.LSERK_STEP[space.dim] * shortest)
+
+
+def _single_will_do(posed: Discretised, solver: Solver, excitation: Excitation) -> bool:
+    """Only waves from point sources have a known error. Stiff cells would amplify the round-off."""
+    if solver.operator != "fast" or hasattr(solver.integrator, "implicit_cells") or posed.error < SINGLE_ERROR:
+        return False
+    return SINGLE_RANGE[0] < excitation.peak_rate < SINGLE_RANGE[1]

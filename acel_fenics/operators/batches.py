@@ -1,0 +1,98 @@
+"""Sorts cells into batches that share a compiled kernel."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.discrete.layout import Group
+from acel_fenics.discrete.space import Space
+from acel_fenics.errors import InputError, on_all_ranks
+from acel_fenics.forms.conditions import Condition
+from acel_fenics.kernel import build
+from acel_fenics.kernel.batch import Batch, Update
+from acel_fenics.kernel.variant import FluxForm, Variant
+from acel_fenics.operators.face_table import FaceTable
+from acel_fenics.operators.flux_matrix import UnrepresentableFlux
+from acel_fenics.operators.halo import Exchange
+
+
+class Batcher:
+    """Makes the batches of a space, in one precision."""
+
+    def __init__(self, space: Space, dtype: np.dtype) -> None:
+        self._space, self._dtype, self._table = space, dtype, FaceTable(space)
+        self._variants: set[Variant] = set()
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Round the making of batches, on every rank: their kernels are then compiled side by side."""
+        with on_all_ranks(self._space.comm):
+            try:
+                yield
+            except UnrepresentableFlux as error:
+                remedy = "so the fast operator cannot run it; the operator 'reference' can, slowly"
+                raise InputError(f"solver.flux: {error}, {remedy}") from None
+            build.load_all(self._variants)
+
+    def stages(self, active: Mask, beyond: Callable[[Integers], Sequence[Integers]]) -> list[Batch]:
+        """For the whole operator. `beyond` gives each version of `Halo.beyond`. Cells next to ghosts come last."""
+        space, batches = self._space, []
+        is_late = (space.cells.neighbour >= space.cells.count).any(axis=1)
+        for group, members in self._members(active, is_late):
+            pieces = defaultdict(list)
+            for rows in chunks(len(members), 2048):
+                for form, piece in self._table.compact(members[rows], group.is_fluid).items():
+                    pieces[form].append(piece)
+            for form, found in pieces.items():
+                cells, flux = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+                neighbour = space.cells.neighbour[cells]
+                beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
+                meeting = 2 * space.element.pairing_index(space.cells.facing[cells]) + beyond_is_fluid
+                links = [np.column_stack([space.layout.offsets[cells], offsets, meeting]) for offsets in beyond(cells)]
+                members_of_block = self._block(group, cells, flux)
+                batches.append(Batch(self._variant(group, form), members_of_block, links, int((~is_late[cells]).sum())))
+        return batches
+
+    def predictors(self, active: Mask, slots: Integers) -> list[Batch]:
+        """For the operator without its face terms. `slots` (cells, 3) are the halo's offsets in ``struct places``."""
+        batches = []
+        for group, cells in self._members(active, (slots > 0) @ [2, 0, 1]):
+            block = self._block(group, cells, np.empty((len(cells), self._space.dim + 1, 0)))
+            places = np.column_stack([self._space.layout.offsets[cells], slots[cells]])
+            batches.append(Batch(self._variant(group, FluxForm.NONE), block, [places]))
+        return batches
+
+    def _members(self, active: Mask, order: Integers) -> Iterator[tuple[Group, Integers]]:
+        for group in self._space.layout.groups:
+            if len(cells := group.cells[active[group.cells]]):
+                yield group, cells[np.argsort(order[cells], kind="stable")]
+
+    def _variant(self, group: Group, form: FluxForm) -> Variant:
+        space, layer = self._space, (len(group.axes), group.damping_varies, group.sponge)
+        variant = Variant(space.dim, space.element.degree, self._dtype.name, group.symmetry, group.varies, form, *layer)
+        self._variants.add(variant)
+        return variant
+
+    def _block(self, group: Group, cells: Integers, flux: Reals) -> list[Reals]:
+        """The members of ``struct block``."""
+        space, absorber, gradients = self._space, self._space.absorber, self._space.cells.gradients[cells]
+        slope, material = np.linalg.norm(gradients, axis=-1, keepdims=True), space.media.constants(cells).values
+        material[..., 0] = 1 / material[..., 0]
+        shared = np.tile([absorber.shift, absorber.shift_slope, *group.axes], (len(cells), 1))
+        members = [-gradients / slope, slope, slope * flux, material, absorber.sponge[cells], shared]
+        if group.axes:
+            members += [(space.conditions[cells] == Condition.SOLID) / 2, absorber.damping(cells)[..., group.axes]]
+        return members
+
+
+def run_stage(batches: Sequence[Batch], update: Update, exchanges: Iterable[Exchange], version: int = 0) -> None:
+    """Run the cells that need no ghost while the exchanges are under way, and then the rest."""
+    for batch in batches:
+        batch.run(update, False, version)
+    for exchange in exchanges:
+        exchange.finish()
+    for batch in batches:
+        batch.run(update, True, version)

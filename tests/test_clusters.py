@@ -1,0 +1,208 @@
+"""ADER with local time steps."""
+
+import json
+import logging
+
+import numpy as np
+import pytest
+from commands import ROOT, acel, largest_difference, read_csv
+from hypothesis import given
+from hypothesis import strategies as st
+from meshes import (
+    MIXED,
+    ROCK,
+    WATER,
+    disagreement,
+    distorted,
+    every_class,
+    make_space,
+    random_state,
+    slabs,
+    velocity_only,
+)
+
+import acel_fenics as af
+from acel_fenics.clusters import levels
+from acel_fenics.clusters.series import Series
+from acel_fenics.exact import plane_wave
+from acel_fenics.operators.batches import Batcher
+from acel_fenics.operators.fast import FastOperator
+from acel_fenics.plugins import ADER, Impedance
+
+
+@pytest.fixture(autouse=True)
+def clusters_on_small_meshes(monkeypatch):
+    monkeypatch.setattr(levels, "CLUSTER_COST", 0)
+
+
+def series(space, weights, state, dt=1.0):
+    batcher, result = Batcher(space, state.dtype), np.zeros_like(state)
+    batches = batcher.predictors(np.ones(space.cells.count, bool), np.zeros((space.cells.count, 3), int))
+    Series(weights).apply(batches, dt, state, result, np.zeros(16), False, False)
+    return result
+
+
+def graded(dim, bricks, **options):
+    """Its cells are six times narrower in the middle of each axis than at the ends."""
+    mesh = distorted(dim, bricks, **options)
+    x = mesh.mesh.geometry.x
+    x += 115 * np.sin(2 * np.pi * x / 1000)
+    return mesh
+
+
+@pytest.mark.parametrize(
+    ("dim", "regions", "steps"),
+    [
+        (2, (1, 1), 2),
+        (2, (0, 0), 2),
+        pytest.param(2, (0, 3), None, marks=pytest.mark.slow),
+        pytest.param(2, (2, 4), None, marks=pytest.mark.slow),
+        pytest.param(3, (1, 5), 2, marks=pytest.mark.slow),
+    ],
+)
+def test_the_predictor_is_the_operator_where_nothing_jumps(dim, regions, steps):
+    materials = {tag: every_class()[region] for tag, region in enumerate(regions)}
+    space = make_space(distorted(dim, 5, regions=2), materials, slabs=slabs(dim, steps))
+    operator, rng = FastOperator(space), np.random.default_rng(0)
+    state, slopes = random_state(operator), rng.standard_normal((2, dim + 1, 9))
+    for group in space.layout.groups:
+        x = np.pad(space.element.nodes @ space.cells.corners[group.cells] / 1000, ((0, 0), (0, 0), (0, 1)))
+        x[..., -1] = 1
+        quadratic = (x @ slopes[0]) * (x @ slopes[1]) * np.where(np.arange(9) < dim, 1, 3e6)
+        group.waves(state)[:] = space.element.from_lagrange @ quadratic[..., : group.fields]
+    local, whole = series(space, [0, 1], state), operator.rate(state, 0)
+    for cell in np.flatnonzero((space.cells.neighbour < 0).any(axis=1)):
+        space.layout.single(cell).rows(local)[:] = space.layout.single(cell).rows(whole)
+    assert disagreement(space, local, whole) < 1e-11
+
+    state = random_state(operator)
+    once = series(space, [0, 1], state, 0.01)
+    expected = 0.3 * state + 0.5 * once + 0.7 * series(space, [0, 1], once, 0.01)
+    assert disagreement(space, series(space, [0.3, 0.5, 0.7], state, 0.01), expected) < 1e-12
+
+
+@pytest.mark.parametrize(("degree", "material"), [(3, ROCK), (4, WATER)])
+def test_the_order_holds_across_clusters(degree, material):
+    wave, errors = plane_wave(material, 2 * np.pi / 1000 * np.array([1, 1])), []
+    for bricks in (12, 24):
+        result = af.Simulation(
+            graded(2, bricks, regions=1), {0: material},
+            boundaries={"default": "periodic", "top": wave, "bottom": wave},
+            initial=wave,
+            time=af.Time(0.3),
+            solver=af.Solver(degree=degree, integrator="ader"),
+        ).run()  # fmt: skip
+        assert len(result.summary["clusters"]) >= 3
+        errors.append(result.wavefield.norms(wave)["energy"])
+    assert np.log2(errors[0] / errors[1]) > degree + 0.5
+
+
+@pytest.mark.parametrize(
+    "flux",
+    [
+        "impedance",
+        *(pytest.param(f, marks=pytest.mark.slow) for f in ("upwind", "penalty", Impedance(0.15), Impedance(5))),
+    ],
+    ids=lambda flux: str(flux)[:22],
+)
+def test_the_step_is_stable_and_near_the_limit(flux):
+    simulation = af.Simulation(
+        graded(2, 4), MIXED,
+        boundaries={"default": "free"},
+        time=af.Time(1000),
+        solver=af.Solver(degree=2, flux=flux, integrator="ader"),
+    )  # fmt: skip
+    system = simulation._schedule.system
+    assert len(system.clusters) >= 2
+
+    def growth(dt):
+        columns = [ADER().step(system, unit.copy(), 0, dt) for unit in np.eye(len(system.zeros()))]
+        return np.abs(np.linalg.eigvals(columns)).max()
+
+    assert growth(simulation.dt) < 1 + 1e-6
+    assert growth(1.35 * simulation.dt) > 1.01
+
+
+def shot(sources, boundary="pml", degree=4, dt=None, **solver):
+    layers = [af.Layer("water"), af.Layer("rock", 0), af.Layer("rock", -40)]
+    return af.Simulation(
+        af.LayeredBox((-600, -900), (1200, 600), layers, 300),
+        {"water": WATER, "rock": ROCK},
+        boundaries={"default": boundary},
+        sources=sources,
+        receivers=[af.Receiver("H", (900, 200)), af.Receiver("G", (900, -500))],
+        time=af.Time(3, 0.02, dt),
+        solver=af.Solver(degree=degree, **solver),
+    )
+
+
+SOURCES = {
+    "injection": af.Injection((30, 420), af.Ricker(1.0)),
+    "moment": af.Moment((70, -700), af.Ricker(1.0), tensor={"xy": 1e9}),
+    "forcing": af.Forcing(force=lambda x, t: np.exp(-((x / 300) ** 2).sum(axis=0)) * af.Ricker(1.0)(t) * x),
+}
+
+
+@pytest.mark.parametrize("kind", ["injection", "moment", pytest.param("forcing", marks=pytest.mark.slow)])
+def test_sources_and_a_pml_give_the_traces_of_lserk4(kind):
+    local, reference = (shot([SOURCES[kind]], integrator=name, precision="double").run() for name in ("ader", "lserk4"))
+    assert len(local.summary["clusters"]) >= 3
+    assert max(local.traces.misfits(reference.traces).values()) < 1e-3
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_ranks_agree_in_single_precision(ranks, tmp_path):
+    text = (ROOT / "tests" / "data" / "small.toml").read_text().replace('"absorbing"', '"pml"')
+    text = text.replace("top = 0\n", "top = 0\n[[layers]]\nmaterial = 'rock'\ntop = -8\n")
+    (case := tmp_path / "case.toml").write_text(text)
+    assert "chose the integrator ader and single precision" in acel("run", case, "--out", tmp_path / "whole").stderr
+    assert len(json.loads((tmp_path / "whole" / "run.json").read_text())["clusters"]) >= 3
+    acel("run", case, "--out", tmp_path / "parts", ranks=ranks)
+    assert largest_difference(*(read_csv(tmp_path / name / "traces.csv") for name in ("whole", "parts"))) < 1e-13
+
+
+@given(st.integers(0, 1000), st.integers(1, 8), st.floats(1, 300))
+def test_no_cell_steps_beyond_its_own_limit_and_neighbours_are_close(seed, most, longest):
+    space, rng = make_space(distorted(2, 6, regions=1), {0: ROCK}), np.random.default_rng(seed)
+    scales, tied = np.exp(np.sin(space.cells.centroids @ rng.normal(size=2) / 200) * 3 + 3), rng.random(72) < 0.05
+    found = levels.Clustering.of(space, scales, tied, most, longest * scales.min())
+    own, beyond = np.nonzero(space.cells.neighbour >= 0)
+    rise = np.abs(found.levels[own] - found.levels[space.cells.neighbour[own, beyond]])
+    assert (found.scale * 2.0**found.levels <= 1.005 * np.minimum(scales, longest * scales.min())).all()
+    assert (rise <= ~tied[own]).all()
+    assert found.levels.max() + 1 == found.count <= most
+    assert 1 <= found.gain <= 1.005 * found.ideal_gain
+
+
+@pytest.mark.parametrize(
+    ("options", "integrator", "precision"),
+    [
+        ({}, "ader", "single"),
+        ({"dt": 1e-3}, "lserk4", "single"),
+        ({"flux": "central"}, "lserk4", "single"),
+        ({"degree": 8}, "ader", "double"),
+    ],
+)
+def test_the_defaults_follow_the_problem_and_are_logged(options, integrator, precision, caplog):
+    caplog.set_level(logging.INFO, "acel_fenics")
+    summary = shot([SOURCES["injection"]], "absorbing", **options).summary
+    assert (summary["integrator"], summary["precision"]) == (integrator, precision)
+    assert f"chose the integrator {integrator} and {precision} precision" in caplog.text
+
+
+def test_amplitudes_beyond_single_precision_get_double():
+    tiny = af.Injection((30, 420), af.Ricker(1.0), amplitude=1e-40)
+    assert shot([tiny], "absorbing").summary["precision"] == "double"
+
+
+@pytest.mark.parametrize(
+    ("solver", "message"),
+    [
+        ({"integrator": "ader", "flux": "central"}, "damps so little"),
+        ({"integrator": "ader", "flux": velocity_only}, "damps so little"),
+        ({"integrator": ADER(most_clusters=0)}, "from 1"),
+    ],
+)
+def test_what_ader_cannot_run_is_refused(solver, message):
+    with pytest.raises(af.InputError, match=message):
+        shot([SOURCES["injection"]], **solver)
