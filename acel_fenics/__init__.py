@@ -21,6 +21,7 @@ from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs.formats import write_traces
 from acel_fenics.outputs.seismic import to_obspy
 from acel_fenics.outputs.trace_files import read_traces
+from acel_fenics.planning.estimate import Estimate, estimate
 from acel_fenics.problem.medium import Material, Medium, Phases, Points, Property
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
 from acel_fenics.problem.settings import PML, Output, Slice, Solver, Sponge, Time
@@ -37,6 +38,7 @@ __all__ = [
     "ClosedSurface",
     "Cluster",
     "DoubleCouple",
+    "Estimate",
     "Face",
     "Flux",
     "Force",
@@ -79,6 +81,7 @@ __all__ = [
     "Wavefield",
     "Wavelet",
     "check_plugin",
+    "estimate",
     "load_case",
     "read_grid",
     "read_mesh",

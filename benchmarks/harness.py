@@ -1,7 +1,9 @@
 """What the benchmarks share: cubes of cells, a clock, and the machine's own speed."""
 
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,16 +19,25 @@ PEERS_RATE = 42e9  # NumPy's matrix product, in flop/s, where the peers' figures
 threadpool_limits(1)
 
 
-def cube(cells: int, material: Any = ROCK, dt: float | None = None, **solver: Any) -> af.Simulation:
+def cube(cells: int, material: Any = ROCK, dt: float | None = None, end: float = 100, **solver: Any) -> af.Simulation:
     """About so many tetrahedra in bricks of 100 m, with free sides; LSERK4 at degree 4 unless told."""
     side = 100.0 * round((cells / 5) ** (1 / 3))
     return af.Simulation(
         af.LayeredBox((0, 0, 0), (side, side, side), [af.Layer("all")], size=100),
         {"all": material},
         boundaries={"default": "free"},
-        time=af.Time(end=100, dt=dt),
+        time=af.Time(end, dt=dt),
         solver=af.Solver(**{"degree": 4, "integrator": "lserk4", **solver}),
     )
+
+
+def salt_case(size: str) -> dict[str, Any]:
+    """The arguments of the salt demo's first shot, at its ``"default"`` or its ``"full"`` size."""
+    sys.path.append(str(Path(__file__).parents[1] / "demos"))
+    import salt
+
+    case, ends = salt.survey(*salt.SIZES[size], acoustic=False)
+    return case | {"sources": [af.Injection(ends[0], af.Ricker(salt.SIZES[size][1]))]}
 
 
 def stepping(system: af.System, integrator: af.Integrator, dt: float) -> Callable[[], None]:

@@ -12,7 +12,7 @@ for name, material in (("solid", ROCK), ("fluid", WATER)):
             {"all": material},
             boundaries={"default": kind},
             time=af.Time(0.01, dt=1e-4),
-            solver=af.Solver(degree=4),
+            solver=af.Solver(degree=4, integrator="lserk4"),
             sponge=af.Sponge(thickness=300),
         )
         space = simulation._space

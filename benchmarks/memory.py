@@ -8,7 +8,7 @@ def peak(cells: int) -> tuple[int, int]:
     """The cells of a run, and the most bytes that its process held."""
     from harness import cube  # here, so that only the child starts MPI
 
-    summary = cube(cells).run().summary
+    summary = cube(cells, end=0.01).run().summary
     return summary["cells"], 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 

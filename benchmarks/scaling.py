@@ -1,4 +1,4 @@
-"""Set-up time and memory from 50,000 to 500,000 cells, and ``acel check`` against the run. One core."""
+"""Set-up time, cost and memory from 50,000 to 500,000 cells, and ``acel check`` against the run. One core."""
 
 import json
 import os
@@ -8,20 +8,22 @@ import sys
 import tempfile
 from pathlib import Path
 
+from harness import row, table
+
 CASE = """
 domain = {{ min = [0, 0, 0], max = [{side}, {side}, {side}] }}
 layers = [{{ material = "water" }}, {{ material = "rock", top = {half} }}]
 materials.water = {{ kind = "fluid", vp = 1500, density = 1000 }}
 materials.rock = {{ kind = "isotropic", vp = 3000, vs = 1500, density = 2500 }}
-time.end = 0.3
+time.end = 0.08
 mesh.size = 100
-solver = {{ degree = 2, precision = "single" }}
+solver = {{ degree = 4, integrator = {{ kind = "ader", most_clusters = 1 }} }}
 receivers = [{{ name = "R", position = [900, 900, 900] }}]
 [[sources]]
 kind = "force"
 position = [500, 500, 500]
 direction = [0, 0, 1]
-wavelet = {{ kind = "ricker", frequency = 1 }}
+wavelet = {{ kind = "ricker", frequency = 5 }}
 """
 
 
@@ -33,8 +35,7 @@ def acel(*words: object) -> tuple[str, int]:
         return printed, 1024 * os.wait4(process.pid, 0)[2].ru_maxrss
 
 
-print("| Cells | Set-up (s) | Peak memory (MB) | Estimated over real time | Estimated over real memory |")
-print("|---|---|---|---|---|")
+table("Cells", "Set-up (s)", "A cell's step (µs)", "Peak memory (MB)", "Estimated over real time", "And memory")
 for bricks in (22, 32, 46):
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.toml")
@@ -43,8 +44,10 @@ for bricks in (22, 32, 46):
         seconds, size, unit = re.findall(r"time: ([\d.]+) s.*memory: ([\d.]+) (.B)", report, re.DOTALL)[0]
         peak = acel("run", case, "--out", folder)[1]
         run = json.loads(Path(folder, "run.json").read_text())
+    cost = 1e6 * run["solve_seconds"] / run["steps"] / run["cells"]
     ratios = (
         float(seconds) / (run["setup_seconds"] + run["solve_seconds"]),
         float(size) * {"MB": 1e6, "GB": 1e9}[unit] / peak,
     )
-    print(f"| {run['cells']:,} | {run['setup_seconds']:.1f} | {peak / 1e6:.0f} | {ratios[0]:.2f} | {ratios[1]:.2f} |")
+    figures = f"{run['setup_seconds']:.1f}", f"{cost:.2f}", f"{peak / 1e6:.0f}", *(f"{ratio:.2f}" for ratio in ratios)
+    row([f"{run['cells']:,}", *figures])

@@ -22,6 +22,29 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return options
 
 
+def experiment(description: str | None) -> argparse.ArgumentParser:
+    """Likewise, with ``--full`` too."""
+    options = parser(description)
+    options.add_argument(
+        "--full", action="store_true", help="the paper's size, for a cluster; it states its cost first"
+    )
+    return options
+
+
+def choose(args: argparse.Namespace, quick: Any, default: Any, full: Any) -> Any:
+    """The settings for the size that was asked for."""
+    return quick if args.quick else full if args.full else default
+
+
+def set_up(args: argparse.Namespace, case: dict[str, Any]) -> af.Simulation:
+    """A simulation from its arguments. At the paper's size, its cost is stated first."""
+    if getattr(args, "full", False):
+        say("this run will take", af.estimate(**case))
+    simulation = af.Simulation(**case)
+    say("{cells} cells of degree {degree}, {steps} steps of {integrator}".format(**simulation.summary))
+    return simulation
+
+
 def say(*words: Any) -> None:
     """Print once, however many ranks there are."""
     if IS_ROOT:

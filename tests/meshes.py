@@ -12,6 +12,7 @@ from acel_fenics import PML, Medium, Sponge, TaggedMesh
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
+from acel_fenics.exact import fullspace_pressure
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
@@ -134,7 +135,4 @@ def velocity_only(face):
 
 
 def line_source_pressure(source, r, t, c, density):
-    """The 2-D Green's function convolved with q', by the substitution tau = (r/c) cosh(u)."""
-    u = np.linspace(0, 12, 6001)
-    history = source.wavelet.derivative(t[:, None] - r / c * np.cosh(u))
-    return density * source.amplitude * np.trapezoid(history, u) / (2 * np.pi)
+    return fullspace_pressure(source, np.add(source.position, (r, 0)), t, vp=c, density=density)

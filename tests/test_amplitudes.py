@@ -101,7 +101,7 @@ def seabed_run(source, receivers, **time):
         sources=[source],
         receivers=receivers,
         time=af.Time(2.0, **time),
-        solver=af.Solver(degree=5),
+        solver=af.Solver(degree=5, integrator="lserk4", precision="double"),
     ).run().traces  # fmt: skip
 
 

@@ -3,18 +3,30 @@
 import re
 
 import pytest
-from commands import ROOT, python
+from commands import ROOT, acel, python
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 CHECKS = {
     "README.md": "assert abs(result.traces['H1.p']).max() > 0 and pressure.x.array.any()",
     "python.md": "assert max(energies) > energies[-1] > 0 and strain.ufl_shape == (2, 2)",
 }
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_tutorial_makes_runs_and_checks_its_own_model(tmp_path):
+    (make_model, check), (case,) = blocks(TUTORIAL, "python"), blocks(TUTORIAL, "toml")
+    python("-c", make_model, cwd=tmp_path)
+    (tmp_path / "slope.toml").write_text(case)
+    acel("run", "slope.toml", "--out", "slope", cwd=tmp_path)
+    assert "the worst trace changes by 0." in python("-c", check, cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
 def test_snippets_run(page, tmp_path):
-    snippets = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-    script = "\n".join([*snippets, CHECKS.get(page.name, "")])
+    script = "\n".join([*blocks(page, "python"), CHECKS.get(page.name, "")])
     assert "assert " in script
     python("-c", script, cwd=tmp_path)

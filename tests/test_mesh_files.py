@@ -159,7 +159,7 @@ def test_a_case_maps_regions_by_name_or_number_on_any_number_of_ranks(tmp_path):
         materials.rock = { kind = "isotropic", vp = 3000, vs = 1500, density = 2500 }
         boundaries.lid = "free"
         time = { end = 1.2, sample_interval = 0.02, dt = 0.01 }
-        solver.degree = 2
+        solver = { degree = 2, precision = "double" }
         sources = [{ kind = "injection", position = [400, 450, 700], wavelet = { kind = "ricker", frequency = 2 } }]
         receivers = [{ name = "R", position = [700, 600], on = "seabed" }]
     """)

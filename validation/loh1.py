@@ -16,20 +16,20 @@ import acel_fenics as af
 from acel_fenics.logs import say
 from acel_fenics.plugins import Isotropic
 
-WIDTH, DELAY, STATION = 0.13, 0.78, (8000, 6000)
+WIDTH, DELAY, STATION = 0.11, 0.66, (8000, 6000)
 CHANNELS = ("R.vx", "R.vy", "R.vz")
 
 
 def simulated() -> af.Traces:
     result = af.Simulation(
-        af.LayeredBox((-900, -900, -2800), (8700, 6900, 0), [af.Layer("layer"), af.Layer("below", -1000)], 600),
+        af.LayeredBox((-600, -600, -2600), (8400, 6600, 0), [af.Layer("layer"), af.Layer("below", -1000)], 600),
         {"layer": Isotropic(vp=4000, vs=2000, density=2600), "below": Isotropic(vp=6000, vs=3464, density=2700)},
         boundaries={"default": "pml", "top": "free"},
         sources=[af.Moment((0, 0, -2000), af.SmoothStep(WIDTH, DELAY), tensor={"xy": 1e18})],
         receivers=[af.Receiver("R", STATION, on="surface")],
         time=af.Time(9, 0.008),
         solver=af.Solver(degree=5),
-        pml=af.PML(thickness=1800),
+        pml=af.PML(thickness=7000, cells=4),  # a step in the moment has long periods
     ).run()
     say(result.summary)
     return result.traces

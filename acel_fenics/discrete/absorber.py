@@ -33,7 +33,8 @@ class Slab:
         high: Whether it is at the high (1) or the low (0) end.
         options: Its kind and options.
         thickness: In metres.
-        steps: If it is made of this many equal sheets of cells, the damping is constant in each.
+        steps: If it is made of this many sheets of cells, the damping is constant in each.
+        growth: How much thicker each of those is than the one inside it.
     """
 
     axis: int
@@ -41,14 +42,21 @@ class Slab:
     options: PML | Sponge
     thickness: float
     steps: int | None = None
+    growth: float = 1.0
+
+    @property
+    def cuts(self) -> Reals:
+        """The depths between which the sheets lie, from 0 to 1."""
+        ends = np.cumsum([0, *self.growth ** np.arange(self.steps or 0)])
+        return ends / ends[-1]
 
     def profile(self, x: Reals, bounds: Reals) -> Reals:
         """From 0 outside it to 1 at its far side, at coordinates along its axis."""
         depth = np.maximum(1 - np.abs(x - bounds[self.high, self.axis]) / self.thickness, 0)
         if self.steps is None:
             return depth**POWER
-        sheet = np.ceil(depth * self.steps)
-        return (sheet ** (POWER + 1) - np.maximum(sheet - 1, 0) ** (POWER + 1)) / (POWER + 1) / self.steps**POWER
+        means = np.diff(self.cuts ** (POWER + 1)) / np.diff(self.cuts) / (POWER + 1)
+        return np.append(0, means)[np.searchsorted(self.cuts, depth)]
 
 
 def interior(bounds: Reals, slabs: Sequence[Slab]) -> Reals:

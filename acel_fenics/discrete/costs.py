@@ -1,10 +1,8 @@
 """What a cell costs the kernel, for choosing an integrator, its clusters, a mesh and a partition.
 
-The figures are fitted to ``benchmarks/cells.py``. They are fixed, and not timed in a run, so that the choices and
+The figures are fitted to ``benchmarks/cell_costs.py``. They are fixed, and not timed in a run, so that the choices and
 hence the traces are the same on every run and on any number of ranks.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -12,20 +10,22 @@ from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
 
-STAGE_SECONDS = 6.5e-9  # for each unit of `stage_cost`, in double precision
-# The step of each integrator, in units of `stability.cell_steps`, and the stages in it.
-LSERK_STEP, LSERK_STAGES, ADER_STEP = {2: 5.2, 3: 4.9}, 5, {2: 1.9, 3: 1.6}
+STAGE_SECONDS = 7.4e-9  # for each unit of `stage_cost`, in double precision
+SINGLE_SECONDS = 0.58  # of those, in single precision
+# By dimension: the step of each integrator in units of `stability.cell_steps`, and a fluid's over that of rock as fast.
+LSERK_STEP, ADER_STEP, FLUID_STEP = {2: 5.2, 3: 4.9}, {2: 1.9, 3: 1.6}, {2: 0.9, 3: 0.79}
+LSERK_STAGES = 5
 
 
-def stage_cost(nodes: int, fields: Any, axes: Any = 0, dense: Any = 0) -> Any:
+def stage_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
     """Of a stage, in unknowns of a plain cell; `dense` is the number of fields that are projected from points."""
-    return nodes * fields * (1 + 0.55 * axes) + 0.013 * nodes**2 * dense
+    return nodes * fields * (1 + 0.4 * axes) + 0.019 * nodes**2 * dense
 
 
-def ader_cost(nodes: int, fields: Any, axes: Any = 0, dense: Any = 0) -> Any:
-    """Likewise of a whole ADER step."""
-    keeps_degree = (axes > 0) | (dense > 0)
-    return nodes * fields * (1 + 0.55 * axes) * np.where(keeps_degree, 1.7, 1.3) + 3 * 0.013 * nodes**2 * dense
+def ader_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
+    """Likewise of a whole ADER step. Its predictor costs more where it cannot lower the degree."""
+    passes = 1.35 + 0.5 * min(axes + dense, 1)
+    return passes * stage_cost(nodes, fields, axes, 0) + 3 * stage_cost(nodes, 0, 0, dense)
 
 
 def cell_costs(space: Space, ader: bool = False) -> Reals:

@@ -1,8 +1,9 @@
 """Exact solutions, to check runs against."""
 
 from acel_fenics.exact.fullspace import fullspace_pressure, fullspace_velocity
-from acel_fenics.exact.harmonic import ExactWave, plane_wave
+from acel_fenics.exact.harmonic import ExactWave, group_velocities, plane_wave
 from acel_fenics.exact.interface import rayleigh_wave, reflected_wave, scholte_wave, stoneley_wave
+from acel_fenics.exact.plate import plate_pressure
 from acel_fenics.exact.seabed import Seabed, seabed_traces
 
 __all__ = [
@@ -10,7 +11,9 @@ __all__ = [
     "Seabed",
     "fullspace_pressure",
     "fullspace_velocity",
+    "group_velocities",
     "plane_wave",
+    "plate_pressure",
     "rayleigh_wave",
     "reflected_wave",
     "scholte_wave",

@@ -1,4 +1,4 @@
-"""Point sources in an unbounded, homogeneous medium in three dimensions (Aki and Richards, eq. 4.23)."""
+"""Point sources in an unbounded, homogeneous medium (Aki and Richards, eq. 4.23)."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,15 +10,19 @@ from acel_fenics.voigt import slots
 
 
 def fullspace_pressure(source: Injection, position: Sequence[float], t: Reals, *, vp: float, density: float) -> Reals:
-    """The pressure of an injection in a fluid."""
+    """The pressure of an injection in a fluid, in two or three dimensions."""
     r = np.linalg.norm(np.subtract(position, source.position))
+    if len(position) == 2:  # a line of points, which the delay (r/c) cosh(u) sums without a singularity
+        u = np.linspace(0, np.arccosh(max((t.max() - source.wavelet.span[0]) * vp / r, 1)), 4001)
+        history = source.wavelet.derivative(t[:, None] - r / vp * np.cosh(u))
+        return density * source.amplitude * np.trapezoid(history, u) / (2 * np.pi)
     return density * source.amplitude * source.wavelet.derivative(t - r / vp) / (4 * np.pi * r)
 
 
 def fullspace_velocity(
     source: Force | Moment, position: Sequence[float], t: Reals, *, vp: float, vs: float, density: float
 ) -> Reals:
-    """The velocity of a force or a moment in an isotropic solid, shape (3, len(t))."""
+    """The velocity of a force or a moment in an isotropic solid in 3-D, shape (3, len(t))."""
     offset, pattern = (np.subtract(position, source.position), source.amplitude * source._pattern(is_fluid=False))
 
     def of_force(force: Reals, offset: Reals) -> Reals:

@@ -90,3 +90,19 @@ def plane_wave(material: Material, wavevector: Sequence[float], amplitudes: Sequ
         forward = -1 if polarisation @ k < -1e-9 * np.linalg.norm(k) else 1
         partials.append(Partial.of(medium, float(np.sqrt(square)), k, amplitude * forward * polarisation))
     return ExactWave(partials, partials[0].omega / float(np.linalg.norm(k)))
+
+
+def group_velocities(material: Material, normals: Reals) -> Reals:
+    """Of the plane waves with these normals (n, dim): shape (modes, n, dim), fastest mode first.
+
+    Times the time, they are the wavefronts of a point source.
+    """
+    dim, unit = normals.shape[1], normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    medium = constants_of(material, dim)
+    moduli = medium.stiffness(dim) / medium.density
+    squares, polarisations = np.linalg.eigh(voigt.christoffel(moduli, unit))
+    velocities = []
+    for mode in range(dim - 1, dim - 2 if medium.symmetry == Symmetry.FLUID else -1, -1):
+        along = voigt.christoffel(moduli, polarisations[:, :, mode])
+        velocities.append(np.einsum("nij,nj->ni", along, unit) / np.sqrt(squares[:, mode, None]))
+    return np.array(velocities)

@@ -5,8 +5,7 @@ SI units, z up, seabed at z = 0, source at (0, 0, height). In the fluid
     dp/dt = -K div v + K q(t) delta(x - xs),    rho dv/dt = -grad p,
 
 with q a Ricker wavelet (not truncated at t = 0), so that the free field is
-p = rho q'(t - r/c) / (4 pi r). Fields vary as exp(s t), s = sigma + i omega. The damping sigma
-moves poles and branch points off the real wavenumber axis and suppresses wrap-around in time.
+p = rho q'(t - r/c) / (4 pi r).
 The direct wave and its sea-surface image are in closed form; the rest is a Hankel transform.
 """
 
@@ -14,13 +13,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import j0, j1
 
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
+from acel_fenics.exact import hankel
 
-Complex = NDArray[np.complex128]
 Point = Sequence[float]
 
 
@@ -58,13 +56,6 @@ def _source_spectrum(m: Seabed, s: complex) -> complex:
     x = (s / (2 * np.pi * m.f0)) ** 2
     q = -2 * m.q0 * x * np.exp(x - s * m.t0) / (np.sqrt(np.pi) * m.f0)
     return complex(m.rho_fluid * s * q / (4 * np.pi))
-
-
-def _wavenumbers(k_max: float, width: float) -> tuple[Reals, Reals]:
-    """Nodes and weights of 8-point Gauss panels of the given width that cover [0, k_max]."""
-    x, w = np.polynomial.legendre.leggauss(8)
-    panels = np.arange(np.ceil(k_max / width))
-    return width * (panels[:, None] + (x + 1) / 2).ravel(), np.tile(width * w / 2, panels.size)
 
 
 def _response(m: Seabed, s: complex, at: Point, k: Reals, w0: Reals, w1: Reals) -> list[complex]:
@@ -113,17 +104,15 @@ def seabed_traces(m: Seabed, receivers: Mapping[str, Point], t: Reals, refine: f
 
     decay = 14 + 4 * refine  # wrap-around and the wavenumber tail are about exp(-decay)
     period = 3 * refine * (float(t.max()) - min(0.0, m.t0 - 2 / m.f0))
-    sigma = decay / period
-    omega = 2 * np.pi * np.arange(0, (4 + refine) * m.f0, 1 / period)
-    s: Complex = sigma + 1j * omega
-    source = np.array([_source_spectrum(m, si) for si in s])
-    synthesis = np.exp(np.outer(t, s)) * source * np.where(omega == 0, 1, 2) / period
+    s = hankel.frequencies(period, decay, (4 + refine) * m.f0)
+    sigma, omega = s[0].real, s.imag
+    synthesis = hankel.synthesis(s, t) * [_source_spectrum(m, si) for si in s]
 
     out: dict[str, Reals] = {}
     for name, at in receivers.items():
         r = float(np.hypot(at[0], at[1]))
         width = 1 / (refine * max(m.c / sigma, m.vp / sigma, r / 4, m.height))
-        k, w = _wavenumbers(np.hypot(omega[-1] / m.c, decay / m.height), width)
+        k, w = hankel.wavenumbers(np.hypot(omega[-1] / m.c, decay / m.height), width)
         w0, w1 = w * k * j0(k * r), w * k * j1(k * r)
         spectra = np.array([_response(m, si, at, k, w0, w1) for si in s])
         fields = ["p"] if at[2] >= 0 else ["vx", "vy", "vz"]

@@ -13,12 +13,12 @@ import numpy as np
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.clusters.levels import Clustering
 from acel_fenics.clusters.operator import ClusteredOperator
+from acel_fenics.discrete.costs import FLUID_STEP
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.stepping import Integrator, System
 
 GROWTH, SLOW_GROWTH = 1.5, 1.15
-SOLID_SHARE = {2: 0.9, 3: 0.79}  # the step of a fluid cell, over that of a rock cell as fast
 MARGIN = 0.97  # for what the iteration has not yet converged
 
 
@@ -79,7 +79,7 @@ def cell_steps(space: Space) -> Reals:
     degree, dim, fastest = space.element.degree, space.dim, space.media.fastest_speeds()
     # Every face damps the pressure, but only some a component of shear, which shortens a fluid's step.
     crossing = (
-        fastest * np.maximum((space.media.bulk_speeds() / fastest) ** 2 / SOLID_SHARE[dim], 1) / space.cells.inradius
+        fastest * np.maximum((space.media.bulk_speeds() / fastest) ** 2 / FLUID_STEP[dim], 1) / space.cells.inradius
     )
     return 1 / (crossing * (degree + 1) * (degree + dim) / (dim + 0.3) + space.absorber.greatest_rates())
 

@@ -98,25 +98,27 @@ def discretise(problem: Problem, comm: MPI.Comm) -> Discretised:
     return Discretised(problem, space, spectrum, error)
 
 
+class BoxPlan:
+    """All that is decided about a box before it is meshed. The problem's plugins must be objects."""
+
+    def __init__(self, problem: Problem, box: LayeredBox, budget: Budget) -> None:
+        dim, (self.box, self.materials) = len(box.min), split_phases(box, problem.materials)
+        strata, self.boundaries = Strata(self.box, self.materials), Boundaries(problem.boundaries, dim)
+        if box.bodies and self.boundaries.periodic:
+            raise InputError("bodies: a box with bodies cannot be periodic")
+        self.survey, layers = _survey(problem.placed(dim, strata.level_heights), dim)
+        self.plan = resolution.plan_box(strata, self.boundaries, layers, self.survey, problem.solver, budget)
+
+
 def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> tuple[Space, Spectrum | None, float]:
-    dim, budget = len(box.min), Budget.of(problem.solver.precision, comm)
-    box, materials = split_phases(box, problem.materials)
-    strata, boundaries = Strata(box, materials), Boundaries(problem.boundaries, dim)
-    if box.bodies and boundaries.periodic:
-        raise InputError("bodies: a box with bodies cannot be periodic")
-    survey, layers = _survey(problem.placed(dim, strata.level_heights), dim)
-    plan = resolution.plan_box(strata, boundaries, layers, survey, problem.solver.degree, budget)
-    mesh = mesh_box(
-        box,
-        materials,
-        plan.lattice,
-        plan.local,
-        partial(budget.require, unknowns_per_cell=plan.unknowns_per_cell),
-        comm,
-    )
-    used: dict[Any, Any] = {name: materials[name] for name in mesh.regions}
+    budget = Budget.of(problem.solver.precision, comm)
+    decided = BoxPlan(problem, box, budget)
+    plan, boundaries = decided.plan, decided.boundaries
+    check_count = partial(budget.require, unknowns_per_cell=plan.effort.unknowns_per_cell)
+    mesh = mesh_box(decided.box, decided.materials, plan.lattice, plan.local, check_count, comm)
+    used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
     space = Space(Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs)
-    return space, survey.spectrum, plan.error
+    return space, decided.survey.spectrum, plan.error
 
 
 def _on_mesh(problem: Problem, mesh: TaggedMesh) -> tuple[Space, Spectrum | None, float]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab
-from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.media import Media
 from acel_fenics.errors import InputError
 from acel_fenics.logs import logger
@@ -16,19 +15,18 @@ from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.planning import accuracy, slabs
 from acel_fenics.planning.accuracy import Survey
+from acel_fenics.planning.effort import Effort
 from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.meshing import LocalSizing
 from acel_fenics.planning.sizing import Sizing, Spacing, lattice
 from acel_fenics.planning.slabs import LayerOptions
-from acel_fenics.planning.strata import AT_BOTTOM, AT_TOP, Strata
-from acel_fenics.problem.settings import PML
+from acel_fenics.planning.strata import Strata
+from acel_fenics.problem.settings import Solver
 
 log = logger(__name__)
 
 DEGREES = range(2, 7)
 DEFAULT_DEGREE = 4  # when there is no wavelet to go by
-# Bisection cannot hit a size exactly, and its cells are less round than a lattice's.
-BISECTION_CELLS, BISECTION_STEPS = {2: 1.5, 3: 3.0}, 1.7
 
 
 @dataclass(frozen=True)
@@ -40,9 +38,7 @@ class Plan:
         slabs: Those layers.
         degree: Of the polynomials.
         local: What is then refined, if the size is ours to choose.
-        cells: About how many it makes.
-        unknowns_per_cell: On average.
-        cost: Proportional to the run time.
+        effort: What it takes.
         error: What to expect in the traces.
     """
 
@@ -50,9 +46,7 @@ class Plan:
     slabs: list[Slab]
     degree: int
     local: LocalSizing | None
-    cells: float
-    unknowns_per_cell: float
-    cost: float
+    effort: Effort
     error: float = accuracy.TARGET
 
 
@@ -85,16 +79,18 @@ def plan_mesh(
 
 
 def plan_box(
-    strata: Strata, boundaries: Boundaries, layers: LayerOptions, survey: Survey, degree: int | None, budget: Budget
+    strata: Strata, boundaries: Boundaries, layers: LayerOptions, survey: Survey, solver: Solver, budget: Budget
 ) -> Plan:
     """The plan that the user's size and degree give, or else the cheapest that is accurate enough and fits."""
     if survey.spectrum is None and strata.box.size is None:
         raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
     slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
+    degree, clusters = solver.degree, solver.integrator is None or hasattr(solver.integrator, "most_clusters")
 
     def plan(spacing: Spacing, sheet: float | Reals, degree: int, local: LocalSizing | None) -> Plan:
         inner = lattice(strata, boundaries, spacing, budget)
-        return _costed(strata, *slabs.surround(inner, strata, boundaries, layers, degree, sheet), degree, local)
+        whole, around = slabs.surround(inner, strata, boundaries, layers, degree, sheet)
+        return Plan(whole, around, degree, local, Effort.of(strata, whole, around, degree, local, clusters))
 
     if strata.box.size is not None:
         sizes = np.full(len(strata.box.min), strata.box.size, dtype=float)
@@ -105,7 +101,7 @@ def plan_box(
             degree_for_crossing(survey, size / slowest, degree),
             None,
         )
-        budget.require(best.cells, best.unknowns_per_cell)
+        budget.require(best.effort.cells, best.effort.unknowns_per_cell)
         return replace(best, error=survey.error(best.degree, size / slowest))
 
     sizings, plans = {n: Sizing(strata, survey, n, slowest) for n in ([degree] if degree else DEGREES)}, []
@@ -119,8 +115,8 @@ def plan_box(
             plans.append(
                 plan(_even(min(coarse, sizing.for_relief), coarse), coarse, n, replace(local, everywhere=True))
             )
-    best = min(plans, key=lambda plan: plan.cost)
-    budget.require(best.cells, best.unknowns_per_cell)
+    best = min(plans, key=lambda plan: plan.effort.seconds)
+    budget.require(best.effort.cells, best.effort.unknowns_per_cell)
     if (sizing := sizings[best.degree]).unresolved:
         message = "%d receiver(s) within %.3g m of a source will be less accurate than the rest"
         log.warning(message, sizing.unresolved, sizing.nearest)
@@ -129,35 +125,3 @@ def plan_box(
 
 def _even(horizontal: float, vertical: float) -> Spacing:
     return lambda axis, x, layer: np.full_like(x, horizontal if layer is None else vertical)
-
-
-def _costed(strata: Strata, lattice: Lattice, around: list[Slab], degree: int, local: LocalSizing | None) -> Plan:
-    dim, spacings = len(lattice.horizontal) + 1, [np.diff(x) for x in lattice.horizontal]
-    cells, fields, rate, rows = 0.0, 0.0, 0.0, sum(len(lattice.fractions[index]) - 1 for index in strata.layers)
-    for index, layer in strata.layers.items():
-        heights = layer.thickest * np.diff(lattice.fractions[index])
-        count = lattice.cell_count * len(heights) / rows * (layer.top - layer.bottom) / layer.thickest
-        smallest: list[float] = [*(x.min() for x in spacings), min(heights.min(), layer.thinnest)]
-        rate = max(rate, layer.fastest * math.hypot(*(1 / x for x in smallest)))
-        if local and local.everywhere:
-            bricks = math.prod(x.mean() for x in (*spacings, heights)) / (local.crossing * layer.slow_speeds) ** dim
-            count *= np.maximum(1, BISECTION_CELLS[dim] * bricks).mean()
-            # Along its top, a sheet of cells is as fine as the slower side needs.
-            slower = np.minimum(
-                layer.slow_speeds[AT_TOP],
-                strata.layers.get(index - 1, layer).slow_speeds[AT_BOTTOM if index - 1 in strata.layers else AT_TOP],
-            )
-            sizes = local.crossing * local.interface_factor * slower
-            count += (
-                BISECTION_CELLS[dim] * math.factorial(dim) * np.prod([x.sum() / sizes for x in spacings], axis=0).mean()
-            )
-            crossings = [sizes / layer.fast_speeds[AT_TOP], local.crossing * layer.slow_speeds / layer.fast_speeds]
-            shortest = min(local.finest_near_sources / layer.fastest, *map(np.min, crossings))
-            rate = max(rate, BISECTION_STEPS * math.sqrt(dim) / shortest)
-        cells, fields = cells + count, fields + count * field_count(dim, layer.is_fluid)
-
-    counts = [*map(len, spacings), rows + len(lattice.above) + len(lattice.below)]
-    damped_axes = sum((slab.steps or 0) / counts[slab.axis] for slab in around if isinstance(slab.options, PML))
-    nodes, per_node = math.comb(degree + dim, dim), fields / cells * (1 + 0.6 * damped_axes)
-    cost = cells * (nodes + 2 * dim) * per_node * rate * (degree + 1) * (degree + dim)
-    return Plan(lattice, around, degree, local, cells, nodes * per_node, cost)

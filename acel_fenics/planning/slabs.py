@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab, interior
@@ -55,16 +56,23 @@ def surround(
         wavelength = 2 * np.pi * speed / options.spectrum.central if options.spectrum else 0
         thickness = chosen.thickness or max(fewest * size, WAVELENGTHS[type(chosen)] * wavelength)
         sheets = min(max(1, math.ceil(thickness / size - 1e-6)), 10**6)
-        if isinstance(chosen, PML) and chosen.thickness is None:
-            sheets = min(sheets, 2 * fewest)
-        slabs.append(Slab(axis, high, chosen, thickness, sheets))
-        gaps = np.linspace(0, thickness, sheets + 1)[1:]
+        if isinstance(chosen, PML):
+            sheets = chosen.cells or (sheets if chosen.thickness else min(sheets, fewest + 1))
+        slabs.append(Slab(axis, high, chosen, thickness, sheets, _growth(thickness / size, sheets)))
+        gaps = thickness * slabs[-1].cuts[1:]
         if axis < len(horizontal):
             added = box.max[axis] + gaps if high else box.min[axis] - gaps
             horizontal[axis] = np.sort(np.concatenate([horizontal[axis], added]))
         else:
             vertical["above" if high else "below"] = gaps.tolist()
     return replace(lattice, horizontal=horizontal, **vertical), slabs
+
+
+def _growth(total: float, sheets: int) -> float:
+    """The ratio at which sheets that start at 1 must grow to fill a total. Short waves die in the first ones."""
+    if sheets == 1 or total <= sheets + 1e-6:
+        return 1.0
+    return float(brentq(lambda ratio: np.sum(ratio ** np.arange(sheets)) - total, 1, total ** (1 / (sheets - 1))))
 
 
 def inside(cells: Cells, boundaries: Boundaries, options: LayerOptions, fastest: float) -> list[Slab]:

@@ -83,6 +83,7 @@ class PML:
 
     Attributes:
         thickness: In metres. A box gets a default, outside it. On a mesh it is needed, and lies inside.
+        cells: Across the layer round a box. If they are too few to fill it at the mesh's size, they grow outwards.
         damping: ``d`` at the far side, in 1/s. By default it follows from the fastest speed.
         frequency_shift: ``alpha``, in 1/s. By default it follows from the wavelets.
         multiaxial: The share of the damping that also acts along the layer, from 0 to 1. By default only
@@ -90,12 +91,15 @@ class PML:
     """
 
     thickness: float | None = None
+    cells: int | None = None
     damping: float | None = None
     frequency_shift: float | None = None
     multiaxial: float | None = None
 
     def __post_init__(self) -> None:
         require_positive(thickness=self.thickness, damping=self.damping, frequency_shift=self.frequency_shift)
+        if self.cells is not None and not (isinstance(self.cells, Integral) and 1 <= self.cells <= 1000):
+            raise InputError(f"cells must be a whole number from 1 to 1000, not {self.cells!r}")
         require_finite(multiaxial=self.multiaxial)
         if self.multiaxial is not None and not 0 <= self.multiaxial <= 1:
             raise InputError(f"multiaxial must be from 0 to 1, not {self.multiaxial}")

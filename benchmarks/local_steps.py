@@ -1,0 +1,44 @@
+"""What local time steps gain on one core: on the salt demo's mesh, and on SeisSol's ocean mesh if its path is given.
+
+The theoretical gain is the work of ADER with one cluster over that with the clusters, cell by cell. The ideal one
+has every cell take its own step.
+"""
+
+import sys
+from typing import Any
+
+from harness import WATER, best_times, row, salt_case, stepper, table
+
+import acel_fenics as af
+from acel_fenics.marching import schedule
+from acel_fenics.plugins import ADER, Isotropic
+
+
+def ocean_case(path: str) -> dict[str, Any]:
+    return {
+        "domain": af.read_mesh(path),
+        "materials": {0: WATER, 1: Isotropic(vp=6000, vs=3464, density=2670)},
+        "sources": [af.Injection((0, 0, 500), af.Ricker(0.2))],
+        "time": af.Time(30),
+        "solver": af.Solver(degree=4),
+    }
+
+
+def measure(name: str, case: dict[str, Any]) -> None:
+    integrators = {"local": ADER(), "global": ADER(most_clusters=1), "lserk4": "lserk4"}
+    solvers = {key: af.Solver(degree=case["solver"].degree, integrator=value) for key, value in integrators.items()}
+    runs = {key: af.Simulation(**case | {"solver": solver}) for key, solver in solvers.items()}
+    times = best_times({key: stepper(run) for key, run in runs.items()}, rounds=12)
+    costs, local = {key: times[key] / run.dt for key, run in runs.items()}, runs["local"]
+    found = schedule.cluster(local._space, local._excitation.near_points, case["time"], local._spectrum, 16)
+    gain = costs["global"] / costs["local"]
+    figures = (f"{value:.2f}" for value in (found.ideal_gain, found.gain, gain))
+    clusters = ", ".join(map(str, local.summary["clusters"]))
+    row([name, clusters, *figures, f"{gain / found.gain:.0%}", f"{costs['lserk4'] / costs['local']:.2f}"])
+
+
+if __name__ == "__main__":
+    table("Mesh", "Cells in each cluster", "Ideal gain", "Theoretical", "Measured", "Share", "Over `lserk4`")
+    for path in sys.argv[1:]:
+        measure("Ocean", ocean_case(path))
+    measure("Salt", salt_case("default"))
