@@ -1,7 +1,7 @@
 """What local time steps gain on one core: on the salt demo's mesh, and on SeisSol's ocean mesh if its path is given.
 
-The theoretical gain is the work of ADER with one cluster over that with the clusters, cell by cell. The ideal one
-has every cell take its own step.
+The theoretical gain is the number of cell updates with one cluster over that with the clusters, each weighted by its
+cost and at the steps that are really taken. The ideal one has every cell take its own step.
 """
 
 import sys
@@ -10,6 +10,7 @@ from typing import Any
 from harness import WATER, best_times, row, salt_case, stepper, table
 
 import acel_fenics as af
+from acel_fenics.discrete.costs import cell_costs
 from acel_fenics.marching import schedule
 from acel_fenics.plugins import ADER, Isotropic
 
@@ -31,10 +32,11 @@ def measure(name: str, case: dict[str, Any]) -> None:
     times = best_times({key: stepper(run) for key, run in runs.items()}, rounds=12)
     costs, local = {key: times[key] / run.dt for key, run in runs.items()}, runs["local"]
     found = schedule.cluster(local._space, local._excitation.near_points, case["time"], local._spectrum, 16)
-    gain = costs["global"] / costs["local"]
-    figures = (f"{value:.2f}" for value in (found.ideal_gain, found.gain, gain))
+    weights, gain = cell_costs(local._space, ader=True), costs["global"] / costs["local"]
+    theoretical = weights.sum() / runs["global"].dt / (weights @ 2.0 ** (found.count - 1 - found.levels) / local.dt)
+    figures = (f"{value:.2f}" for value in (found.ideal_gain, theoretical, gain))
     clusters = ", ".join(map(str, local.summary["clusters"]))
-    row([name, clusters, *figures, f"{gain / found.gain:.0%}", f"{costs['lserk4'] / costs['local']:.2f}"])
+    row([name, clusters, *figures, f"{gain / theoretical:.0%}", f"{costs['lserk4'] / costs['local']:.2f}"])
 
 
 if __name__ == "__main__":

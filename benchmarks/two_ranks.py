@@ -1,43 +1,58 @@
-"""Two ranks against one, on 53,240 cells of degree 4: water over rock with a PML, so that cells differ in cost."""
+"""Two ranks against one, on 53,240 cells of degree 4: water over rock with a PML, so that cells differ in cost.
 
-import json
-import subprocess
+Cores that share memory slow each other down. So two separate serial runs are timed as well, which shows the most
+that the machine gives to two processes.
+"""
+
+import os
 import sys
+import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from time import perf_counter
 
-from harness import ROCK, WATER, row, table
+if "--ranked" not in sys.argv:
+    mpiexec = Path(sys.executable).with_name("mpiexec")
+    os.execvp(mpiexec if mpiexec.exists() else "mpiexec", ["mpiexec", "-n", "2", sys.executable, __file__, "--ranked"])
+
+from mpi4py import MPI
+
+from harness import ROCK, WATER, best_times, row, stepper, table
 
 import acel_fenics as af
-from acel_fenics.logs import say
+
+WORLD = MPI.COMM_WORLD
 
 
-def run(integrator: str) -> None:
-    """Print the least time of a step, between the observers' calls."""
-    simulation = af.Simulation(
+def simulation(integrator: str, precision: str, comm: MPI.Comm) -> af.Simulation:
+    return af.Simulation(
         af.LayeredBox((0, 0, 0), (1800, 1800, 2000), [af.Layer("water"), af.Layer("rock", 900)], 100),
         {"water": WATER, "rock": ROCK},
         boundaries={"default": "pml", "top": "free"},
         pml=af.PML(thickness=200),
-        sources=[af.Injection((520, 630, 1240), af.Ricker(5))],
-        receivers=[af.Receiver("R", (1200, 1100, 700))],
-        time=af.Time(0.08),
-        solver=af.Solver(degree=4, integrator=integrator),
+        sources=[af.Injection((520, 630, 1240), af.Ricker(3))],
+        time=af.Time(10),
+        solver=af.Solver(degree=4, integrator=integrator, precision=precision),  # type: ignore[arg-type]
+        comm=comm,
     )
-    clock: list[float] = []
-    simulation.run([lambda _: clock.append(perf_counter())])
-    say(json.dumps(min(later - earlier for earlier, later in zip(clock, clock[4:], strict=False)) / 4))
 
 
-def step_time(integrator: str, ranks: int) -> float:
-    command = [Path(sys.executable).with_name("mpiexec"), "-n", ranks, sys.executable, __file__, integrator]
-    return json.loads(subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout)
+def together(step: Callable[[], None], working: int) -> None:
+    """So many ranks take three steps. Any other sleeps until they are done."""
+    for _ in range(3 * (WORLD.rank < working)):
+        step()
+    done = WORLD.Ibarrier()
+    while not done.Test():
+        time.sleep(0 if WORLD.rank < working else 0.002)
 
 
-if __name__ == "__main__" and sys.argv[1:]:
-    run(sys.argv[1])
-elif __name__ == "__main__":
-    table("Integrator", "A step on one rank (s)", "On two", "Times as fast")
-    for name in ("lserk4", "ader"):
-        one, two = (step_time(name, ranks) for ranks in (1, 2))
-        row([name, f"{one:.3f}", f"{two:.3f}", f"{one / two:.2f}"])
+if WORLD.rank == 0:
+    table("Integrator", "Precision", "Two ranks, times as fast as one", "Two separate runs, likewise")
+for integrator, precision in (("ader", "single"), ("lserk4", "single"), ("lserk4", "double")):
+    serial, shared = (stepper(simulation(integrator, precision, comm)) for comm in (MPI.COMM_SELF, WORLD))
+    tasks = {"one": (serial, 1), "two": (shared, 2), "separate": (serial, 2)}
+    times = best_times({name: partial(together, *task) for name, task in tasks.items()}, rounds=6)
+    if WORLD.rank == 0:
+        row(
+            [integrator, precision, f"{times['one'] / times['two']:.2f}", f"{2 * times['one'] / times['separate']:.2f}"]
+        )

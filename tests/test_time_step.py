@@ -28,7 +28,7 @@ class Kutta3:
 def test_step_is_stable_and_near_the_limit_of_the_whole_spectrum(flux, materials, integrator):
     space = make_space(distorted(2, regions=len(materials)), materials, {"default": "free"}, flux=flux)
     operator = FastOperator(space)
-    dt = stability.stable_step(space, operator, integrator, stability.cell_steps(space))
+    dt = stability.stable_step(space, operator, integrator, space.time_scales)
     spectrum = np.linalg.eigvals([operator.rate(unit, 0) for unit in np.eye(space.layout.size)])
 
     assert np.abs(stability.amplification(integrator, dt * spectrum)).max() < 1 + 1e-6

@@ -8,12 +8,14 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.costs import cell_costs
+from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.space import Space
 from acel_fenics.mesh.cells import Cells
 
 BINS = 16  # in a doubling of the step
 CLUSTER_COST = 2e4  # of the calls that step a cluster, in the units of `cell_costs`
-WORTHWHILE = 1.05  # a further cluster must gain this much, since cells on its border cost more
+FINER_COST, COARSER_COST = 0.9, 0.3  # for each unknown of the waves, in a cell that borders on such a cluster
+WORTHWHILE = 1.03  # a further cluster must gain this much
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,19 @@ class Clustering:
         # The nudge keeps a ratio of exactly two, as of rock to water, off the edge of a bin.
         bins = np.floor(BINS * np.log2(scales / shortest) + 0.1).astype(int).clip(max=BINS * most)
         bins = _smoothed(space.cells, bins, tied)
-        weights = comm.allreduce(np.bincount(bins, costs, BINS * most + 1))
-        last = int(np.flatnonzero(weights)[-1])
+        around = space.cells.share(bins)[_beyond(space.cells)]
+        waves = space.element.size * np.array([field_count(space.dim, False), field_count(space.dim, True)])
+        of_cells = np.column_stack([costs, waves[space.media.is_fluid[: len(bins)].astype(int)]])
+        own = _totals(np.column_stack([bins, around.min(axis=1), around.max(axis=1)]), of_cells)
+        kinds, weights = _totals(*map(np.concatenate, zip(*comm.allgather(own), strict=True)))
+        last = int(kinds[:, 0].max())
 
-        def work(lowered: int, count: int, overhead: float) -> float:
-            levels = np.minimum((np.arange(len(weights)) + lowered) // BINS, count - 1)
-            return (weights @ 0.5**levels + overhead * (2 - 2 * 0.5**count)) * 2 ** (lowered / BINS) / shortest
+        def work(lowered: int, count: int, overheads: bool) -> float:
+            level, lowest, highest = np.minimum((kinds.T + lowered) // BINS, count - 1)
+            borders = weights[:, 1] * (FINER_COST * (lowest < level) + COARSER_COST * (highest > level))
+            calls = CLUSTER_COST * (2 - 2 * 0.5**count)
+            total = (weights[:, 0] + overheads * borders) @ 0.5**level + overheads * calls
+            return total * 2 ** (lowered / BINS) / shortest
 
         # A shorter step on level 0 can move many cells up a level, which is then a gain.
         best = (0, 1)
@@ -67,24 +76,35 @@ class Clustering:
                 for lowered in range(BINS)
                 if last + lowered >= BINS * (count - 1) and shortest * 2 ** (count - 1 - lowered / BINS) <= longest
             ]
-            option = min(options, key=lambda pair: work(pair[0], pair[1], CLUSTER_COST), default=best)
-            if WORTHWHILE * work(*option, CLUSTER_COST) < work(*best, CLUSTER_COST):
+            option = min(options, key=lambda pair: work(pair[0], pair[1], True), default=best)
+            if WORTHWHILE * work(*option, True) < work(*best, True):
                 best = option
-        (lowered, count), together = best, work(0, 1, 0)
+        (lowered, count), together = best, work(0, 1, False)
         return cls(
             np.minimum((bins + lowered) // BINS, count - 1),
             count,
             shortest / 2 ** (lowered / BINS),
-            work(*best, CLUSTER_COST),
-            together / work(*best, 0),
+            work(*best, True),
+            together / work(*best, False),
             together / comm.allreduce((costs / scales).sum()),
         )
 
 
 def _smoothed(cells: Cells, bins: Integers, tied: Mask) -> Integers:
     """Lower bins until neighbours are at most a doubling apart, and alike if either is tied."""
-    beyond = np.where(cells.neighbour < 0, np.arange(cells.count)[:, None], cells.neighbour)
+    beyond = _beyond(cells)
     rise = BINS * ~(tied[:, None] | cells.share(tied)[beyond])
     while cells.anywhere((lowered := (cells.share(bins)[beyond] + rise).min(axis=1)) < bins):
         bins = np.minimum(bins, lowered)
     return bins
+
+
+def _beyond(cells: Cells) -> Integers:
+    """The neighbours, with a cell itself beyond a boundary."""
+    return np.where(cells.neighbour < 0, np.arange(cells.count)[:, None], cells.neighbour)
+
+
+def _totals(kinds: Integers, weights: Reals) -> tuple[Integers, Reals]:
+    """The distinct rows of `kinds`, and the sum of each one's rows of `weights`."""
+    _, first, which = np.unique(kinds @ (1 << np.array([0, 16, 32])), return_index=True, return_inverse=True)
+    return kinds[first], np.column_stack([np.bincount(which, column) for column in weights.T])

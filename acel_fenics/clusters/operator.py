@@ -98,7 +98,7 @@ class CellCluster:
         mean, halo = self._operator.scratch(), self._operator.halo.values
         self._series.apply(self._predictors, dt, state, mean, halo, False, second)
         if self._sources:
-            self._sources.predict(state, mean, halo, t, dt)
+            self._sources.predict(state, mean, halo, t, dt, second)
         self._alike.start(mean)
         for exchange in (*self.for_finer, self.for_coarser) if second else self.for_finer:
             exchange.start(halo)

@@ -35,11 +35,11 @@ class Series:
         return cls(*([scale * end ** (k + power + 1) / factorial(k + power + 2) for k in terms] for end in (1, 0.5)))
 
     def apply(
-        self, batches: Sequence[Batch], dt: float, of: Reals, into: Reals, halo: Reals, adds: bool, adds_to_pair: bool
+        self, batches: Sequence[Batch], dt: float, of: Reals, into: Reals, halo: Reals, adds: bool, ends_pair: bool
     ) -> None:
         """Sum the series on some cells. It is put into, or added to, a state and the cells' slots in a halo."""
         job = self._job
         job.start, job.mean = addresses(len(into), into.dtype, of, into)
-        job.halo, job.dt, job.adds, job.adds_to_pair = halo.ctypes.data, dt, adds, adds_to_pair
+        job.halo, job.dt, job.adds, job.ends_pair = halo.ctypes.data, dt, adds, ends_pair
         for batch in batches:
             batch.run(job)

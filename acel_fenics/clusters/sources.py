@@ -5,7 +5,7 @@ import numpy as np
 from acel_fenics.arrays import Integers, Mask, Reals, spans
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, TO_POWERS, Series
 from acel_fenics.discrete.excitation import Excitation
-from acel_fenics.operators.base import Drive, Operator
+from acel_fenics.operators.base import Operator
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
 
@@ -26,38 +26,40 @@ class ClusterSources:
 
     def __init__(self, operator: Operator, excitation: Excitation, members: Mask, slots: Integers) -> None:
         self._operator, space, layout = operator, operator.space, operator.space.layout
-        near, forced = members & excitation.near_points, members & (excitation.near_points | excitation.is_spread_out)
-        self._entries = np.sort(spans(layout.offsets[forced], layout.unknowns()[forced]))
-        self._is_near = np.isin(self._entries, spans(layout.offsets[near], layout.unknowns()[near]))
+        near, loaded = members & excitation.near_points, members & excitation.loaded
+        self._entries = np.sort(spans(layout.offsets[loaded], layout.unknowns()[loaded]))
         self._places = [_shared(self._entries, load.indices) for load in excitation.loads]
         self._on_near = FastOperator(space, operator.dtype, near) if space.cells.anywhere(near) else None
         batcher = Batcher(space, operator.dtype)
         with batcher.compiling():
-            self._forced, self._near = batcher.predictors(forced, slots), batcher.predictors(near, 0 * slots)
-        self._responses, self._rate = [Series.mean(power) for power in range(len(SAMPLE_TIMES))], Series([0, 1])
+            self._loaded, self._near = batcher.predictors(loaded, slots), batcher.predictors(near, slots)
+            self._near_alone = batcher.predictors(near, 0 * slots)
+        self._responses, self._less_rate = [Series.mean(power) for power in range(len(SAMPLE_TIMES))], Series([0, -1])
         self._gain = np.zeros(len(self._entries))
 
-    def predict(self, state: Reals, mean: Reals, halo: Reals, t: float, dt: float) -> None:
+    def predict(self, state: Reals, mean: Reals, halo: Reals, t: float, dt: float, second: bool) -> None:
         """Add their effect to the means over a step."""
-        loads, work = self._operator.forcing.loads, self._operator.scratch(1)
+        forcing, work = self._operator.forcing, self._operator.scratch(1)
+        if self._on_near:
+            self._on_near.forcing.incoming = forcing.incoming
+            self._on_near.stage(state, work, t, dt, 0, 0, None)
+            self._less_rate.apply(self._near_alone, dt, state, work, halo, True, False)
+            self._responses[0].apply(self._near, dt, work, mean, halo, True, second)
+        if not (forcing.loads and len(self._entries)):
+            return
         samples = np.zeros((len(SAMPLE_TIMES), len(self._entries)))
-        for load, (entries, own) in zip(loads, self._places, strict=bool(loads)):
+        for load, (entries, own) in zip(forcing.loads, self._places, strict=True):
             for sample, share in zip(samples, SAMPLE_TIMES, strict=True):
                 sample[entries] += dt * load.rates(t + share * dt)[own]
-        self._gain, powers = SAMPLE_WEIGHTS @ samples, TO_POWERS @ samples
-        if self._on_near:
-            near = self._entries[self._is_near]
-            self._on_near.forcing = Drive(incoming=self._operator.forcing.incoming)
-            powers[0, self._is_near] += dt * self._on_near.rate(state, t, work)[near]
-            self._rate.apply(self._near, dt, state, work, halo, False, False)
-            powers[0, self._is_near] -= work[near]
-        for response, values in zip(self._responses, powers, strict=True):
+        self._gain = SAMPLE_WEIGHTS @ samples
+        for response, values in zip(self._responses, TO_POWERS @ samples, strict=True):
             work[self._entries] = values
-            response.apply(self._forced, dt, work, mean, halo, True, True)
+            response.apply(self._loaded, dt, work, mean, halo, True, second)
 
     def correct(self, state: Reals) -> None:
         """Add what they gave during the step that was last predicted."""
-        state[self._entries] += self._gain
+        if self._operator.forcing.loads:
+            state[self._entries] += self._gain
 
 
 def _shared(entries: Integers, loaded: Integers | slice) -> tuple[Integers | slice, Integers]:

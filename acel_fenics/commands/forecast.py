@@ -9,7 +9,6 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acel_fenics.marching import stability
 from acel_fenics.simulation import Simulation
 
 
@@ -57,7 +56,7 @@ def forecast(simulation: Simulation) -> Forecast:
         points = gathered(2 * np.pi * space.media.slowest_speeds(owned) / spectrum.highest / spacing)
         resolution = float(points.min()), float(np.median(points))
 
-    steps = stability.cell_steps(space)
+    steps = space.time_scales
     shares, worst = steps / np.median(gathered(steps)), np.argsort(steps)[:5]
     own = [
         LimitingCell(shares[k], cells.corners[k].mean(axis=0).tolist(), cells.region[k], cells.inradius[k])

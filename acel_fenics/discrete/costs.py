@@ -12,8 +12,8 @@ from acel_fenics.discrete.space import Space
 
 STAGE_SECONDS = 7.4e-9  # for each unit of `stage_cost`, in double precision
 SINGLE_SECONDS = 0.58  # of those, in single precision
-# By dimension: the step of each integrator in units of `stability.cell_steps`, and a fluid's over that of rock as fast.
-LSERK_STEP, ADER_STEP, FLUID_STEP = {2: 5.2, 3: 4.9}, {2: 1.9, 3: 1.6}, {2: 0.9, 3: 0.79}
+# By dimension: the step of each integrator in units of `Space.time_scales`.
+LSERK_STEP, ADER_STEP = {2: 5.2, 3: 4.9}, {2: 1.9, 3: 1.6}
 LSERK_STAGES = 5
 
 
@@ -24,7 +24,7 @@ def stage_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
 
 def ader_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
     """Likewise of a whole ADER step. Its predictor costs more where it cannot lower the degree."""
-    passes = 1.35 + 0.5 * min(axes + dense, 1)
+    passes = 1.3 + 0.4 * min(axes + dense, 1)
     return passes * stage_cost(nodes, fields, axes, 0) + 3 * stage_cost(nodes, 0, 0, dense)
 
 

@@ -11,21 +11,19 @@ from acel_fenics.problem.medium import Symmetry
 
 def pointwise_energy(element: Element, media: Media, group: Group, waves: Reals) -> Reals:
     """Its mean in each cell. That is the scheme's own energy if the material is constant, and near it if not."""
-    dim, constants = element.dim, media.constants(group.cells).values
-    values = (np.sqrt(element.weights)[:, None] * element.at_points if group.varies else element.mass_root) @ waves
-
-    def total(weights: Reals, squares: Reals) -> Reals:
-        return (weights * squares).sum(axis=1)
-
-    kinds = np.repeat(np.eye(3), [dim, dim, dim * (dim - 1) // 2], axis=0)[: group.fields]
-    speed, normal, shear = np.moveaxis(values**2 @ kinds, -1, 0)
+    dim, constants = element.dim, media.constants(group.cells).values.T
+    root = np.sqrt(element.weights)[:, None] * element.at_points if group.varies else element.mass_root
+    values = np.tensordot(root, waves, (1, 1))  # (points, cells, fields), so that each product is one call
+    flat, kinds = values.reshape(-1, group.fields), np.repeat(np.eye(3), [dim, dim, dim * (dim - 1) // 2], axis=0)
+    speed, normal, shear = (kinds[: group.fields].T @ (flat * flat).T).reshape(3, len(root), -1)
     if group.symmetry == Symmetry.FLUID:
-        strain = total(1 / constants[..., 1], normal)
+        strain = normal / constants[1]
     elif group.symmetry == Symmetry.ISOTROPIC:
-        lame, mu = constants[..., 1], constants[..., 2]
-        strain = total(0.5 / mu, normal + 2 * shear - lame / (dim * lame + 2 * mu) * (values @ kinds[:, 1]) ** 2)
+        _, lame, mu = constants
+        trace = (flat @ kinds[:, 1]).reshape(normal.shape)
+        strain = (normal + 2 * shear - lame / (dim * lame + 2 * mu) * trace**2) / (2 * mu)
     else:
-        stiffness, stress = media.stiffness(group.cells), values[..., dim:]
+        stiffness, stress = media.stiffness(group.cells), values[..., dim:].swapaxes(0, 1)
         compliance = np.linalg.inv(stiffness[:1] if (stiffness == stiffness[0]).all() else stiffness)
-        strain = np.einsum("cpi,cpi->c", stress @ compliance, stress)
-    return (total(constants[..., 0], speed) + strain) / 2
+        strain = np.einsum("cpi,cpi->pc", stress @ compliance, stress)
+    return (constants[0] * speed + strain).sum(axis=0) / 2

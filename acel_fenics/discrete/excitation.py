@@ -33,7 +33,8 @@ class Excitation:
     Attributes:
         loads: For the operator.
         quiet_from: The time after which no source acts.
-        near_points: The owned cells that hold a point source, or lie in its near field.
+        loaded: The owned cells that any source acts on.
+        near_points: Those that hold a point source, or lie in its near field.
         is_spread_out: Whether any source acts on every cell.
         peak_rate: The greatest rate that any point source adds.
     """
@@ -59,7 +60,9 @@ class Excitation:
         self.peak_rate = max(space.comm.allgather(np.max(abs(spread) @ np.array(peaks), initial=0)))
         spread_out = [source for source in sources if isinstance(source, Forcing)]
         self.loads += [Load(slice(None), partial(_volume_rates, space, forcing)) for forcing in spread_out]
-        self.near_points, self.is_spread_out = _near(space, sites, self._sources), bool(spread_out)
+        holding = np.isin(np.arange(space.cells.count), [cell for site in sites for cell in site.cells])
+        self.near_points, self.is_spread_out = _near(space, holding, self._sources), bool(spread_out)
+        self.loaded = holding | self.is_spread_out
         self._is_open = bool(spread_out) or space.incoming is not None  # nothing is known of what these will do
         self.quiet_from = np.inf if self._is_open else max(map(_quiet_from, self._sources), default=0.0)
         for key, source in keyed.items():
@@ -84,11 +87,8 @@ class Excitation:
         return shape
 
 
-def _near(space: Space, sites: Sequence[Site], sources: Sequence[PointSource]) -> Mask:
-    cells, near = space.cells, np.zeros(space.cells.count, dtype=bool)
-    for site in sites:
-        near[site.cells] = True
-    near = cells.with_neighbours(near)
+def _near(space: Space, holding: Mask, sources: Sequence[PointSource]) -> Mask:
+    cells, near = space.cells, space.cells.with_neighbours(holding)
     if sources and cells.count:
         positions = np.array([source.position for source in sources], dtype=float)
         nearest = positions[KDTree(positions).query(cells.centroids)[1]]

@@ -128,6 +128,17 @@ class Media:
         ]
         return np.sqrt(np.concatenate([np.empty(0), *moduli]) / self.density(cells))
 
+    def contrasts(self) -> Reals:
+        """How many times stiffer or lighter than its mean each owned cell is, where it is most so."""
+        ratios = np.ones(self._cells.count)
+        for symmetry in Symmetry:
+            members = np.flatnonzero(self.varies & (self.symmetry[: self._cells.count] == symmetry))
+            for cells in (members[part] for part in chunks(len(members))):
+                values, mean = self.constants(cells).values, self._mean[cells, None]
+                stiffer = np.linalg.norm(values[..., 1:], axis=-1) / np.linalg.norm(mean[..., 1:], axis=-1)
+                ratios[cells] = np.maximum(stiffer, mean[..., 0] / values[..., 0]).max(axis=1)
+        return ratios
+
     def slowest_speeds(self, cells: Integers) -> Reals:
         """The slowest body-wave speed of the mean material of any cells."""
         speeds = np.empty(len(cells))

@@ -1,6 +1,7 @@
 """A problem discretised in space: all that an operator is built from."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from dolfinx import fem
@@ -10,6 +11,7 @@ from acel_fenics.discrete.absorber import Absorber, Slab, interior
 from acel_fenics.discrete.energy import pointwise_energy
 from acel_fenics.discrete.layout import Group, Layout
 from acel_fenics.discrete.media import Media
+from acel_fenics.discrete.time_scales import time_scales
 from acel_fenics.element import Element
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.forms.faces import Flux
@@ -49,6 +51,11 @@ class Space:
         self.conditions[cells.neighbour < 0] = boundaries.conditions(cells)
         self.layout = Layout(cells, self.element, self.media, self.absorber)
         self._functions: dict[tuple[int, ...], fem.FunctionSpace] = {}
+
+    @cached_property
+    def time_scales(self) -> Reals:
+        """Each owned cell's stable step is about this times the radius of the integrator's stability region."""
+        return time_scales(self.cells, self.media, self.absorber, self.element.degree)
 
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""

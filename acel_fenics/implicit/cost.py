@@ -1,7 +1,7 @@
 """What making some cells implicit costs, from a symbolic factorisation of the graph of those cells.
 
-The rates are typical of one core. They are fixed, so that the choice of cells, and so the traces, are the same
-on every run and on any number of ranks; only their ratios matter.
+The rates are fitted to ``benchmarks/imex.py``. They are fixed, so that the choice of cells, and so the traces, are
+the same on every run and on any number of ranks; only their ratios matter.
 """
 
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from scipy.sparse.linalg import splu
 from acel_fenics.arrays import Integers, Mask
 from acel_fenics.discrete.space import Space
 
-SOLVE_SECONDS = 1.5e-9  # of a solve, for each entry of the factors
-FACTOR_FLOPS = 1.5e10  # in a second
-ASSEMBLY_SECONDS = 1e-7  # for each entry of the cells' diagonal blocks
+SOLVE_SECONDS = 2.5e-9  # of a solve, for each entry of the factors
+FACTOR_FLOPS = 5e9  # in a second
+ASSEMBLY_SECONDS = 1.2e-6  # for each entry of the cells' diagonal blocks
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ which keeps the factors several times smaller than those of ``du/dt = L u``.
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import ufl
@@ -45,8 +46,11 @@ class ImplicitEquations:
 
         element = space.element
         self._nodal_mass = element.from_lagrange.T @ element.mass @ element.from_lagrange
-        self.to_lagrange = _block_diagonal([b for g in self._groups for b in _per_field(g, element.to_lagrange)])
-        self.from_lagrange = _block_diagonal([b for g in self._groups for b in _per_field(g, element.from_lagrange)])
+        self._nodal_masses = _PerField(self._nodal_mass)
+        self.to_lagrange, self.from_lagrange = (
+            _block_diagonal([block for group in self._groups for block in blocks(group)])
+            for blocks in (_PerField(element.to_lagrange), _PerField(element.from_lagrange))
+        )
         self.mass = _block_diagonal([block for group in self._groups for block in self._mass_blocks(group)])
         self.stiffness = self._stiffness(cells)
 
@@ -63,7 +67,7 @@ class ImplicitEquations:
             energy = change.T @ np.kron(space.element.mass, np.eye(group.fields)) @ np.linalg.solve(response, change)
         else:
             energy = sparse.kron(self._nodal_mass, sparse.csr_array(np.linalg.inv(response)), format="csr")
-        return [sparse.csr_array(volume * energy), *_per_field(group, volume * self._nodal_mass)[1:]]
+        return [sparse.csr_array(volume * energy), *(volume * block for block in self._nodal_masses(group)[1:])]
 
     def _stiffness(self, cells: np.ndarray) -> sparse.csr_array:
         space, terms, count = self._space, self._terms, len(self.indices)
@@ -89,8 +93,8 @@ class ImplicitEquations:
         return square @ sparse.eye_array(len(self.indices), self._total, k=self.first, format="csr")
 
     def _inverse_memory_mass(self) -> sparse.csr_array:
-        inverse, volume = np.linalg.inv(self._nodal_mass), self._space.cells.volume
-        return _block_diagonal([b for g in self._groups for b in _per_field(g, inverse / volume[g.cells[0]])])
+        inverse, volume = _PerField(np.linalg.inv(self._nodal_mass)), self._space.cells.volume
+        return _block_diagonal([block / volume[g.cells[0]] for g in self._groups for block in inverse(g)])
 
     def _numbering(self, axis: int | None) -> sparse.csr_array:
         """The 0-1 matrix from the unknowns to the owned and ghost dofs: the waves, or one axis's memory."""
@@ -122,10 +126,14 @@ def _assemble(form: ufl.Form) -> sparse.csr_array:
     return compressed
 
 
-def _per_field(group: Group, matrix: np.ndarray) -> list[sparse.csr_array]:
+class _PerField:
     """A matrix on the nodes, applied to each of a cell's fields and then to each component of its memory."""
-    counts = group.fields, len(group.axes) * group.per_axis
-    return [sparse.kron(matrix, sparse.eye_array(count), format="csr") for count in counts if count]
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._repeated = cache(lambda count: sparse.kron(matrix, sparse.eye_array(count), format="csr"))
+
+    def __call__(self, group: Group) -> list[sparse.csr_array]:
+        return [self._repeated(count) for count in (group.fields, len(group.axes) * group.per_axis) if count]
 
 
 def _block_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:

@@ -17,30 +17,41 @@ struct prediction {
   real *mean, *halo;
   double dt, whole[MOST_TERMS], half[MOST_TERMS]; /* the weights of the powers of dt V in the two means */
   int32_t terms;                                  /* further weights are zero, or too small to matter */
-  int32_t adds, adds_to_pair;                     /* whether to add to what is there */
+  int32_t adds;                                   /* whether to add to what is there */
+  int32_t ends_pair;                              /* whether the step is the second of a pair */
 };
 
 INLINE void put(int adds, real *to, vec value) { store(to, adds ? load(to) + value : value); }
 
-INLINE void store_means(int adds, int shared, int used, const struct places *places, const struct prediction *job,
-                        const vec *whole, const vec *half) {
-  real *mean = job->mean, *halo = job->halo;
+NOINLINE void store_means(const struct places *places, const struct prediction *job, const vec *whole) {
+  real *mean = job->mean;
   for (int start = 0; start < CELL_SIZE; start += LANES) {
-    vec rows[LANES], halves[LANES];
+    vec rows[LANES];
     EACH(k, LANES) rows[k] = whole[start + k];
     transpose(rows);
-    EACH(lane, LANES)
-      if (lane < used) put(adds, mean + places->own[lane] + start, rows[lane]);
-    if (!shared || start >= WAVE_SIZE) continue;
-    if (half) {
-      EACH(k, LANES) halves[k] = half[start + k];
-      transpose(halves);
+    EACH(lane, LANES) store(mean + places->own[lane] + start, rows[lane]);
+  }
+}
+
+/* Likewise, with the halo's slots. It goes cell by cell, which is what the hardware fetches ahead for. */
+NOINLINE void share_means(int used, const struct places *places, const struct prediction *job, vec *whole, vec *half) {
+  for (vec *values = whole; values; values = values == whole ? half : 0)
+    for (int start = 0; start < (values == whole ? CELL_SIZE : WAVE_SIZE); start += LANES) {
+      vec rows[LANES];
+      EACH(k, LANES) rows[k] = values[start + k];
+      transpose(rows);
+      EACH(lane, LANES) values[start + lane] = rows[lane];
     }
-    for (int lane = 0; lane < used; lane++) {
-      if (places->pair[lane]) put(job->adds_to_pair, halo + places->pair[lane] + start, rows[lane] / 2);
-      if (!half || !places->first_half[lane]) continue;
-      put(adds, halo + places->first_half[lane] + start, halves[lane]);
-      put(adds, halo + places->second_half[lane] + start, 2 * rows[lane] - halves[lane]);
+  const int adds = job->adds;
+  for (int lane = 0; lane < used; lane++) {
+    real *mean = job->mean + places->own[lane], *halo = job->halo;
+    const int64_t pair = job->ends_pair ? places->pair[lane] : 0, first = places->first_half[lane];
+    for (int k = 0; pair && k < WAVE_SIZE; k += LANES) /* the last step's mean is still there */
+      put(adds, halo + pair + k, (whole[k + lane] + (adds ? ZERO : load(mean + k))) / 2);
+    for (int k = 0; k < CELL_SIZE; k += LANES) put(adds, mean + k, whole[k + lane]);
+    for (int k = 0; first && k < WAVE_SIZE; k += LANES) {
+      put(adds, halo + first + k, half[k + lane]);
+      put(adds, halo + places->second_half[lane] + k, 2 * whole[k + lane] - half[k + lane]);
     }
   }
 }
@@ -50,9 +61,12 @@ void predict(int64_t count, const struct block *block, const struct places *plac
   vec cells[SERIES_SIZE], halves[SERIES_SIZE], whole[TERMS], half[TERMS];
 
   for (; count > 0; count -= LANES, block++, places++) {
-    struct stream stream = {job->mean, 0, job->start, places->own, places[count > LANES].own, 0, 0};
     int64_t halved = 0, paired = 0;
-    EACH(lane, LANES) halved |= places->first_half[lane], paired |= places->pair[lane];
+    EACH(lane, LANES) halved |= places->first_half[lane], paired |= job->ends_pair * places->pair[lane];
+    const int slot_count = paired ? 3 : halved ? 2 : 0;
+    struct stream stream = {
+        job->mean,  0, job->start, places->own, places[count > LANES].own, job->halo, &places->first_half,
+        slot_count, 0, 0};
     lane_weights(block, job->whole, job->dt, whole);
     if (halved) lane_weights(block, job->half, job->dt, half);
 
@@ -60,10 +74,10 @@ void predict(int64_t count, const struct block *block, const struct places *plac
     sum_series(block, job->dt, job->terms, whole, half, cells, halved ? halves : 0, &stream);
     for (int k = UNKNOWNS; k < CELL_SIZE; k++) cells[k] = ZERO;
     for (int k = NODES * FIELDS; k < WAVE_SIZE; k++) halves[k] = ZERO;
-    if (count < LANES || halved || paired || job->adds)
-      store_means(job->adds, 1, count < LANES ? count : LANES, places, job, cells, halved ? halves : 0);
+    if (halved || paired || job->adds)
+      share_means(count < LANES ? count : LANES, places, job, cells, halved ? halves : 0);
     else
-      store_means(0, 0, LANES, places, job, cells, 0);
+      store_means(places, job, cells); /* spare lanes repeat the last cell, and so store the same again */
   }
   restore_subnormals(mode);
 }

@@ -11,7 +11,9 @@
 struct stream {
   const real *written, *also_written, *read;
   const int64_t *own, *next;
-  int lane, done;
+  const real *halo;
+  const int64_t (*slots)[LANES]; /* further places that a predictor may write */
+  int slot_count, lane, done;
 };
 
 INLINE void prefetch(struct stream *restrict stream, int count) {
@@ -22,6 +24,9 @@ INLINE void prefetch(struct stream *restrict stream, int count) {
     if (stream->also_written) __builtin_prefetch(stream->also_written + own + k, 0, 2);
     __builtin_prefetch(stream->read + next + k, 0, 2);
   }
+  for (int slot = 0; FLUX_FORM == FLUX_NONE && slot < stream->slot_count && stream->done < WAVE_SIZE; slot++)
+    for (int k = 0; stream->slots[slot][stream->lane] && k < count; k += LINE)
+      __builtin_prefetch(stream->halo + stream->slots[slot][stream->lane] + stream->done + k, 0, 2);
   stream->done += count;
   if (stream->done >= CELL_SIZE) stream->done = 0, stream->lane++;
 }

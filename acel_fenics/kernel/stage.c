@@ -18,7 +18,7 @@ void stage(int64_t count, const struct block *block, const struct links *links, 
 
   for (; count > 0; count -= LANES, block++, links++) {
     struct stream stream = {
-        update->residual, update->advanced, update->state, links->own, links[count > LANES].own, 0, 0};
+        update->residual, update->advanced, update->state, links->own, links[count > LANES].own, 0, 0, 0, 0, 0};
     load_cells(links->own, update->state, cells);
     volume_terms(block, values, low);
     start_layer(block, cells, &layer);

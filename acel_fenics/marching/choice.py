@@ -9,7 +9,7 @@ from acel_fenics.discrete import costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.logs import logger
-from acel_fenics.marching import schedule, stability
+from acel_fenics.marching import schedule
 from acel_fenics.operators.flux_matrix import damps
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
@@ -47,7 +47,7 @@ def favours_clusters(posed: Discretised, excitation: Excitation) -> bool:
 
 
 def _cost_of_lserk(space: Space) -> float:
-    shortest = min(space.comm.allgather(stability.cell_steps(space).min(initial=np.inf)))
+    shortest = min(space.comm.allgather(space.time_scales.min(initial=np.inf)))
     stage = space.comm.allreduce(costs.cell_costs(space).sum())
     return costs.LSERK_STAGES * stage / (costs.LSERK_STEP[space.dim] * shortest)
 

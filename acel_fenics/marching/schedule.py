@@ -52,12 +52,12 @@ def cluster(space: Space, near_points: Mask, time: Time, spectrum: Spectrum | No
     if not isinstance(most, Integral) or not 1 <= most <= 30:
         raise InputError(f"solver.integrator: most_clusters must be a whole number from 1 to 30, not {most!r}")
     longest = _longest_step(time, spectrum) / ADER_STEP[space.dim]
-    return Clustering.of(space, stability.cell_steps(space), near_points, most, longest)
+    return Clustering.of(space, space.time_scales, near_points, most, longest)
 
 
 def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spectrum: Spectrum | None) -> Schedule:
     """Make the schedule for a solver in which nothing is left to choose."""
-    integrator, scales = solver.integrator, stability.cell_steps(space)
+    integrator, scales = solver.integrator, space.time_scales
     dtype = np.float32 if solver.precision == "single" else np.float64
     if hasattr(integrator, "most_clusters") and solver.operator == "fast":
         if not damps(space):
@@ -69,7 +69,7 @@ def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spect
         if found.count > 1:
             log.info("local time steps: clusters of %s cells, which cut the work %.2g times", sizes, found.gain)
         return Schedule(
-            clustered, clustered, integrator, _steps(time, dt), {"clusters": sizes, "step_gain": found.gain}
+            clustered, clustered, integrator, _steps(time, dt), {"clusters": sizes, "step_gain": float(found.gain)}
         )
 
     operator = ReferenceOperator(space) if solver.operator == "reference" else FastOperator(space, dtype)

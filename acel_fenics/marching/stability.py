@@ -13,7 +13,6 @@ import numpy as np
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.clusters.levels import Clustering
 from acel_fenics.clusters.operator import ClusteredOperator
-from acel_fenics.discrete.costs import FLUID_STEP
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.stepping import Integrator, System
@@ -74,16 +73,6 @@ class StabilityRegion:
         return cls(inner.max(), ratios.min(), math.log(GROWTH) / -math.log(ratios.max()))
 
 
-def cell_steps(space: Space) -> Reals:
-    """Each owned cell's own time scale: its stable step is about this times the integrator's reach."""
-    degree, dim, fastest = space.element.degree, space.dim, space.media.fastest_speeds()
-    # Every face damps the pressure, but only some a component of shear, which shortens a fluid's step.
-    crossing = (
-        fastest * np.maximum((space.media.bulk_speeds() / fastest) ** 2 / FLUID_STEP[dim], 1) / space.cells.inradius
-    )
-    return 1 / (crossing * (degree + 1) * (degree + dim) / (dim + 0.3) + space.absorber.greatest_rates())
-
-
 def stable_step(space: Space, system: System, integrator: Integrator, scales: Reals) -> float:
     """The time step, the same on any number of ranks.
 
@@ -91,7 +80,7 @@ def stable_step(space: Space, system: System, integrator: Integrator, scales: Re
         space: The discretisation.
         system: Its equations, with no sources.
         integrator: The method.
-        scales: The `cell_steps`; infinite for cells that the system leaves at rest.
+        scales: The `Space.time_scales`; infinite for cells that the system leaves at rest.
     """
     region = StabilityRegion.of(integrator)
     shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
@@ -113,7 +102,7 @@ def coarsest_step(operator: ClusteredOperator, integrator: Integrator, scales: R
     )
     second = _steer(space, system, integrator, state, 0.92 * first, steepness, SLOW_GROWTH, 3) or 0.0
     limit = second - (first - second) * (SLOW_GROWTH - 1) / (GROWTH - SLOW_GROWTH)
-    return MARGIN * np.clip(limit, 0.7 * first, 0.95 * first) * 2 ** (clusters.count - 1)
+    return MARGIN * min(max(limit, 0.7 * first), 0.95 * first) * 2 ** (clusters.count - 1)
 
 
 class _Abreast(System):

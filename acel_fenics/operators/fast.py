@@ -27,17 +27,23 @@ class FastOperator(Operator):
 
     def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
         rate = self.zeros() if out is None else out
-        self._stage(state, rate, t, 1.0, 0.0, 0.0, None)
+        self.stage(state, rate, t, 1.0, 0.0, 0.0, None)
         return rate
+
+    def _stage(
+        self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals
+    ) -> None:
+        self.stage(state, residual, t, dt, keep, weight, advanced)
 
     def restricted(self, active: Mask) -> Operator:
         part = FastOperator(self.space, self.dtype, active)
         part.forcing = self.forcing
         return part
 
-    def _stage(
+    def stage(
         self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals | None
     ) -> None:
+        """The kernel's one pass: see ``struct update``."""
         state = np.ascontiguousarray(state, dtype=self.dtype)
         first, *others = addresses(self.space.layout.size, self.dtype, state, residual, advanced)
         self._exchange.start(state)

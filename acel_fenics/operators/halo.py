@@ -15,7 +15,7 @@ from acel_fenics.forms.conditions import Condition
 
 
 class Section:
-    """Room in a halo for the waves of some cells: the owned ones, and then the ghosts of each rank together.
+    """Room in a halo for the waves of some cells: the owned ones as in the state, then the ghosts by rank.
 
     Attributes:
         cells: In that order.
@@ -24,7 +24,8 @@ class Section:
 
     def __init__(self, space: Space, cells: Integers, start: int) -> None:
         self._space, self._sorted = space, np.unique(cells)
-        order = np.argsort(_owners(space, self._sorted), kind="stable")
+        in_state = np.append(space.layout.offsets, 0)[np.minimum(self._sorted, space.cells.count)]
+        order = np.lexsort((in_state, _owners(space, self._sorted)))
         self.cells, self._places = self._sorted[order], np.argsort(order)
         self.starts = start + np.cumsum([0, *_padded_sizes(space, self.cells)], dtype=np.int64)
 

@@ -8,6 +8,7 @@ import numpy as np
 from acel_fenics.discrete import costs
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.layout import field_count
+from acel_fenics.discrete.time_scales import FLUID_STEP
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.planning.meshing import LocalSizing
 from acel_fenics.planning.strata import AT_BOTTOM, AT_TOP, Strata
@@ -46,7 +47,7 @@ class Effort:
             counts, rates = _cells_and_rates(strata, index, lattice, rows, local)
             fields = field_count(dim, layer.is_fluid)
             features = nodes + 2 * dim, fields, axes, fields * bool(np.ptp(layer.fast_speeds))
-            rates = rates / (costs.FLUID_STEP[dim] if layer.is_fluid else 1)
+            rates = rates / (FLUID_STEP[dim] if layer.is_fluid else 1)
             cells, unknowns = cells + counts.sum(), unknowns + counts.sum() * nodes * fields * (1 + 0.6 * axes)
             stage += counts.sum() * costs.stage_cost(*features)
             local_work += counts @ rates * costs.ader_cost(*features)

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import get_blas_funcs
 
 from acel_fenics import ImplicitCells, System
 from acel_fenics.plugins.integrators.lserk4 import LSERK4
@@ -38,19 +39,19 @@ class AdditiveRungeKutta:
 
     def step(self, system: System, state: NDArray, t: float, dt: float) -> NDArray:
         stages, stiff = len(self.explicit) - 1, system.implicit
-        terms = system.scratch_rows(stages + 1)  # the state, then each stage's rate
-        terms[0] = state
+        rates, start = system.scratch_rows(stages), state[stiff].astype(float)
+        stiff_rates, added, add = np.zeros((stages, len(stiff))), np.zeros(stages + 1), get_blas_funcs("gemv", [rates])
         for stage, rows in enumerate(zip(self.explicit, self.implicit, strict=True)):
             explicit, implicit = (np.pad(dt * np.array(row, float), (0, stages + 1 - len(row))) for row in rows)
-            if stage:
-                np.dot(np.array([1, *explicit[:stage]], state.dtype), terms[: stage + 1], out=state)
-                state[stiff] = [1, *implicit[:stage]] @ terms[: stage + 1, stiff]
+            if stage:  # from the last stage's state to this one's, in place
+                state = add(1, rates[:stage].T, (explicit - added)[:stage], beta=1, y=state, overwrite_y=True)
+                state[stiff], added = start + implicit[:stage] @ stiff_rates[:stage], explicit
             if stage == stages:
                 break
             time, known = t + explicit.sum(), state[stiff]
             if implicit[stage]:
                 system.solve(state, time, implicit[stage])
-            system.rate(state, time, out=terms[stage + 1])
-            if implicit[stage]:  # the same rate, but without the stiff cells' amplified round-off
-                terms[stage + 1, stiff] = (state[stiff] - known) / implicit[stage]
+            system.rate(state, time, out=rates[stage])
+            # After a solve, the change gives the same rate without the stiff cells' amplified round-off.
+            stiff_rates[stage] = (state[stiff] - known) / implicit[stage] if implicit[stage] else rates[stage, stiff]
         return state

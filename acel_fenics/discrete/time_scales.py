@@ -1,0 +1,24 @@
+"""How short a step each cell needs, from its shape and its material."""
+
+import numpy as np
+
+from acel_fenics.arrays import Reals
+from acel_fenics.discrete.absorber import Absorber
+from acel_fenics.discrete.media import Media
+from acel_fenics.mesh.cells import Cells
+
+FLUID_STEP = {2: 0.854, 3: 0.789}  # over that of rock as fast, in a cell of a lattice
+
+
+def time_scales(cells: Cells, media: Media, absorber: Absorber, degree: int) -> Reals:
+    """See `Space.time_scales`."""
+    dim, fastest = cells.dim, media.fastest_speeds()
+    # The fastest mode is one that the flux damps. All faces damp the pressure, so it is that in a fluid. They damp a
+    # velocity in full only if it is normal to them, which it can be to most of a flat cell's.
+    gradients, inradius = cells.gradients, cells.inradius
+    alignment = np.einsum(
+        "cfi,cfj,cf->cij", gradients, gradients, inradius[:, None] / np.linalg.norm(gradients, axis=-1)
+    )
+    share = np.maximum((media.bulk_speeds() / fastest) ** 2, (1 + np.linalg.eigvalsh(alignment)[:, -1]) / 2)
+    crossing = fastest * media.contrasts() * np.maximum(share / FLUID_STEP[dim], 1) / inradius
+    return 1 / (crossing * (degree + 1) * (degree + dim) / (dim + 0.3) + absorber.greatest_rates())
