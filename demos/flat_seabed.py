@@ -18,26 +18,36 @@ options = experiment(__doc__)
 options.add_argument("--section", action="store_true", help="in 2-D, at the paper's full size")
 args = options.parse_args()
 
-# The frequency, the source's height, the far offset, the end, the box, and the cells.
+# The frequency, the source's height, the far offset, the end, the box, its cells and its PML.
 PAPER = 2.0, 1000, 40_000, 40.0, (-5000, -15_000, -7500), (45_000, 15_000, 7500)
-frequency, height, far, end, low, high, size, degree, thickness = choose(
+frequency, height, far, end, low, high, size, degree, pml = choose(
     args,
-    quick=(0.8, 150, 5000, 7.0, (-300, -500, -700), (5300, 500, 700), (560, 1000, 1000), 4, 1000),
-    default=(1.0, 300, 11_000, 11.5, (-700, -900, -1500), (11_800, 900, 1500), (500, 900, 750), 5, 1500),
-    full=(*PAPER, None, None, None),
+    quick=(0.8, 150, 5000, 7.0, (-300, -500, -700), (5300, 500, 700), (560, 1000, 1000), 4, af.PML(thickness=1000)),
+    default=(
+        1.0,
+        300,
+        8000,
+        9.2,
+        (-620, -900, -1000),
+        (8620, 900, 1000),
+        (420, 900, 500),
+        5,
+        af.PML(thickness=2000, cells=2),
+    ),
+    full=(*PAPER, None, None, af.PML()),
 )
 if args.section:
-    frequency, height, far, end, low, high, size, degree, thickness = *PAPER, 250, 6, 1000
+    frequency, height, far, end, low, high, size, degree, pml = *PAPER, 280, 6, af.PML()
 every = 2 if args.section else 1  # of the three coordinates
 
 water, rock = Fluid(vp=1500, density=1000), Isotropic(vp=3000, vs=1500, density=2500)
 delay, near = 1.3 / frequency, 0.7 * far
-stations = {"H1": (far, 0, height), "H2": (0.875 * far, 0, 1.5 * height), "G1": (near, 0, -10), "G2": (far, 0, -10)}
+stations = {"H1": (far, 0, height), "H2": (0.875 * far, 0, 1.5 * height), "G1": (near, 0, -100), "G2": (far, 0, -100)}
 case = {
     "domain": af.LayeredBox(low[::every], high[::every], [af.Layer("water"), af.Layer("rock", top=0)], size),
     "materials": {"water": water, "rock": rock},
     "boundaries": {"default": "pml"},
-    "pml": af.PML(thickness=thickness),
+    "pml": pml,
     "sources": [af.Injection((0, 0, height)[::every], af.Ricker(frequency, delay))],
     "receivers": [af.Receiver(name, position[::every]) for name, position in stations.items()],
     "time": af.Time(end, 0.005),
@@ -45,7 +55,7 @@ case = {
 }
 simulation, up = set_up(args, case), "vy" if args.section else "vz"
 
-figure = Figure(figsize=(11, 10), layout="constrained")
+figure = Figure(figsize=(10, 11), layout="constrained")
 *sections, first, second, third = figure.subplots(5, height_ratios=[3, 3, 2, 2, 2])
 snapshots = {round(share * simulation.steps): axes for share, axes in zip((0.3, 0.65), sections, strict=True)}
 plane = (low[0], 0, low[2])[::every], (high[0], 0, high[2])[::every]
@@ -84,4 +94,5 @@ speed = (far - near) / (traces.t[1] * (peak + vertex - len(early) + 1))
 say(f"Scholte speed: {speed:.2f} m/s, against {scholte:.2f}")
 check("relative error of the Scholte speed", abs(speed / scholte - 1), 0.02 if args.quick else 0.005)
 if exact:
+    say("misfits:", {name: f"{value:.2%}" for name, value in traces.misfits(exact).items()})
     check("worst misfit", max(traces.misfits(exact).values()), 0.1 if args.quick else 0.01)

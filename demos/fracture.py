@@ -19,7 +19,7 @@ from acel_fenics.plugins import TransverselyIsotropic
 options = experiment(__doc__)
 options.add_argument("--profile", help="a grid of heights about zero, in metres, that covers the top from (0, 0)")
 args = options.parse_args()
-side, frequency, bricks, degree = choose(args, (0.05, 4e4, 4, 2), (0.05, 1e5, 14, 3), (0.1, 1e6, 48, 4))
+side, frequency, bricks, degree = choose(args, (0.05, 4e4, 4, 2), (0.05, 8e4, 11, 3), (0.1, 1e6, 48, 4))
 
 
 def self_affine(count: int, hurst: float = 0.8, seed: int = 1) -> af.Grid:

@@ -18,7 +18,7 @@ from acel_fenics.plugins import Fluid, Orthorhombic
 
 args = experiment(__doc__).parse_args()
 frequency, size, width, degrees = choose(
-    args, quick=(0.04, 8500, 8500, (3, 4)), default=(0.125, 2500, 10_000, (4, 5)), full=(1.0, 330, 30_000, (4, 5))
+    args, quick=(0.04, 8500, 8500, (3, 4)), default=(0.1, 2950, 8800, (4, 5)), full=(1.0, 330, 30_000, (4, 5))
 )
 delay = 1.3 / frequency
 

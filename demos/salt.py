@@ -18,7 +18,7 @@ from acel_fenics.plots import draw_section
 from acel_fenics.plugins import Fluid, Gridded, Isotropic
 
 # The scale of the model, the frequency, the size of the cells and their degree.
-SIZES = {"quick": (0.2, 0.45, 2000, 2), "default": (0.25, 0.8, 625, 4), "full": (1, 0.3, 540, 3)}
+SIZES = {"quick": (0.2, 0.45, 2000, 2), "default": (0.25, 0.5, 900, 4), "full": (1, 0.3, 540, 3)}
 
 
 def synthetic_model(extent: np.ndarray, acoustic: bool) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def survey(scale: float, frequency: float, size: float, degree: int, acoustic: b
         "domain": af.LayeredBox((0, 0, -extent[2]), (*extent[:2], 0), [af.Layer("model")], size, [salt]),
         "materials": {"model": Gridded(**model), "salt": rock_salt},
         "boundaries": {"default": "pml", "top": "free"},
-        "pml": af.PML(thickness=2 * size),
+        "pml": af.PML(thickness=3 * size, cells=2),
         "time": af.Time(1.3 / frequency + extent[0] / 2200, 0.02),
         "solver": af.Solver(degree=degree),
     }, [extent * (0.35, 0.5, -0.07), extent * (0.8, 0.55, -0.09)]

@@ -27,7 +27,7 @@ from acel_fenics.clusters.series import Series
 from acel_fenics.exact import plane_wave
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
-from acel_fenics.plugins import ADER, Impedance
+from acel_fenics.plugins import ADER, Fluid, Impedance, Isotropic
 
 
 @pytest.fixture(autouse=True)
@@ -206,3 +206,19 @@ def test_amplitudes_beyond_single_precision_get_double():
 def test_what_ader_cannot_run_is_refused(solver, message):
     with pytest.raises(af.InputError, match=message):
         shot([SOURCES["injection"]], **solver)
+
+
+@pytest.mark.slow
+def test_a_mode_that_grows_slowly_with_the_step_is_not_hidden_by_a_steeper_one():
+    """Here the water's limit is the lower one, but the plate's PML grows faster beyond its own."""
+    layers = [af.Layer("water"), af.Layer("plate", 0), af.Layer("water", -3)]
+    simulation = af.Simulation(
+        af.LayeredBox((-3, -2.5, -8), (12, 2.5, 5), layers, 1.25),
+        {"water": Fluid(vp=1480, density=1000), "plate": Isotropic(vp=6320, vs=3130, density=2700)},
+        boundaries={"default": "pml"},
+        pml=af.PML(thickness=2.5, frequency_shift=400),
+        time=af.Time(1),
+        solver=af.Solver(degree=5, integrator="ader", precision="single"),
+    )
+    space, top = simulation._space, simulation._schedule.system.levels == len(simulation.summary["clusters"]) - 1
+    assert simulation.dt < 1.77 * space.time_scales[top].min()  # the limit of a periodic lattice of water

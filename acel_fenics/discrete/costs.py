@@ -13,7 +13,7 @@ from acel_fenics.discrete.space import Space
 STAGE_SECONDS = 7.4e-9  # for each unit of `stage_cost`, in double precision
 SINGLE_SECONDS = 0.58  # of those, in single precision
 # By dimension: the step of each integrator in units of `Space.time_scales`.
-LSERK_STEP, ADER_STEP = {2: 5.2, 3: 4.9}, {2: 1.9, 3: 1.6}
+LSERK_STEP, ADER_STEP = {2: 5.2, 3: 4.9}, {2: 1.8, 3: 1.52}
 LSERK_STAGES = 5
 
 

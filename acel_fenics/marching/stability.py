@@ -17,7 +17,7 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.stepping import Integrator, System
 
-GROWTH, SLOW_GROWTH = 1.5, 1.15
+GROWTH = 1.5
 MARGIN = 0.97  # for what the iteration has not yet converged
 
 
@@ -87,22 +87,19 @@ def stable_step(space: Space, system: System, integrator: Integrator, scales: Re
     if math.isinf(region.reach):
         return 4 * shortest
 
-    found, _ = _growing_mode(space, system, integrator, scales, 1.5 * region.reach * shortest, region.steepness)
+    found = _growing_step(space, system, integrator, scales, 1.5 * region.reach * shortest, region.steepness)
     return MARGIN * region.back_off * found
 
 
 def coarsest_step(operator: ClusteredOperator, integrator: Integrator, scales: Reals, clusters: Clustering) -> float:
     """The step of the coarsest cluster.
 
-    A predictor has no stability function, so the limit is extrapolated from the steps for two rates of growth.
+    A predictor has no stability function. The mode that limits it is one that the flux damps, and it grows at least
+    as fast with the step as in Euler's method, where a step multiplies it by ``1 - a dt``.
     """
-    space, system, steepness = operator.space, _Abreast(operator), 3.0
-    first, state = _growing_mode(
-        space, system, integrator, scales / 2.0**clusters.levels, 2 * clusters.scale, steepness
-    )
-    second = _steer(space, system, integrator, state, 0.92 * first, steepness, SLOW_GROWTH, 3) or 0.0
-    limit = second - (first - second) * (SLOW_GROWTH - 1) / (GROWTH - SLOW_GROWTH)
-    return MARGIN * min(max(limit, 0.7 * first), 0.95 * first) * 2 ** (clusters.count - 1)
+    own = scales / 2.0**clusters.levels
+    found = _growing_step(operator.space, _Abreast(operator), integrator, own, 2 * clusters.scale, 3)
+    return MARGIN * 2 / (1 + GROWTH) * found * 2 ** (clusters.count - 1)
 
 
 class _Abreast(System):
@@ -128,30 +125,23 @@ class _Abreast(System):
             cluster.correct(state, t, dt * 2**level, False)
 
 
-def _growing_mode(
+def _growing_step(
     space: Space, system: System, integrator: Integrator, scales: Reals, dt: float, steepness: float
-) -> tuple[float, Reals]:
-    """The step at which the fastest mode grows by `GROWTH`, and that mode."""
+) -> float:
+    """The step at which the fastest mode grows by `GROWTH`."""
     shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
     for _ in range(8):
         state = _noise(space, system.zeros(), (shortest / scales) ** 4)
-        if found := _steer(space, system, integrator, state, dt, steepness, GROWTH, 12):
-            return found, state
+        if found := _steer(space, system, integrator, state, dt, steepness):
+            return found
         dt /= 30  # it overflowed
     raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
 
 
 def _steer(
-    space: Space,
-    system: System,
-    integrator: Integrator,
-    state: Reals,
-    dt: float,
-    steepness: float,
-    wanted: float,
-    fewest: int,
+    space: Space, system: System, integrator: Integrator, state: Reals, dt: float, steepness: float
 ) -> float | None:
-    """The step at which a state comes to grow by `wanted`, or None after an overflow."""
+    """The step at which a state comes to grow by `GROWTH`, or None after an overflow."""
 
     def norm() -> float:
         with np.errstate(all="ignore"):
@@ -165,9 +155,9 @@ def _steer(
         if not 0 < growth < math.inf:
             return None
         state /= growth
-        tried.append(tried[-1] * (wanted / growth) ** (1 / max(steepness, 4)))
+        tried.append(tried[-1] * (GROWTH / growth) ** (1 / max(steepness, 4)))
         # A complex pair of modes makes the step oscillate, and then only its mean settles.
-        settled = len(tried) > fewest and max(tried[-4:]) < 1.006 * min(tried[-4:])
+        settled = len(tried) > 12 and max(tried[-4:]) < 1.006 * min(tried[-4:])
         if settled or (len(tried) > 24 and abs(sum(tried[-8:]) / sum(tried[-16:-8]) - 1) < 0.006):
             break
     return min(tried[-4:])
