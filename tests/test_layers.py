@@ -130,3 +130,18 @@ def test_a_thin_layer_of_high_degree_does_not_grow(top):
     energies = []
     simulation.run([lambda field: field.step % 200 or energies.append(field.energy())])
     assert energies[-1] < energies[len(energies) // 2]
+
+
+def test_too_few_sheets_grow_outwards_to_fill_the_layer():
+    simulation = af.Simulation(
+        af.LayeredBox((0, 0), (400, 400), [af.Layer("0")], 100), {"0": WATER},
+        boundaries={"xmax": "pml"},
+        pml=af.PML(thickness=700, cells=3),
+        time=af.Time(1, dt=1),
+        solver=af.Solver(degree=1),
+    )  # fmt: skip
+    assert np.unique(simulation.mesh.mesh.geometry.x[:, 0].round(6))[-4:] == pytest.approx([400, 500, 700, 1100])
+
+
+def test_a_source_and_a_receiver_may_lie_on_the_edge_of_a_pml():
+    assert misfit_in_water(af.LayeredBox((500, 400), (680, 700), [af.Layer("0")]), "pml") < 0.01

@@ -129,3 +129,15 @@ def test_stations_follow_the_faces_of_a_rough_seabed():
 def test_a_grid_of_receivers_has_x_fastest():
     grid = af.receiver_grid("G", (0, 0), (1, 10), (2, 3), on="surface")
     assert [(r.name, r.position) for r in grid[:3]] == [("G1", [0, 0]), ("G2", [1, 0]), ("G3", [0, 5])]
+
+
+def test_each_axis_takes_its_own_size():
+    cells = meshed(af.LayeredBox((0, 0, 0), (600, 600, 600), [af.Layer("rock")], (100, 300, 200)))
+    assert_fills_its_bounds(cells)
+    assert [len(np.unique(cells.corners[..., axis].round(6))) - 1 for axis in range(3)] == [6, 2, 3]
+
+
+@pytest.mark.parametrize("size", [(100, 200), (100, 0, 100), (100, 100, float("nan"))])
+def test_sizes_must_suit_the_axes(size):
+    with pytest.raises(af.InputError, match="size"):
+        af.LayeredBox((0, 0, 0), (600, 600, 600), [af.Layer("rock")], size)
