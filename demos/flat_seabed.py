@@ -18,24 +18,15 @@ options = experiment(__doc__)
 options.add_argument("--section", action="store_true", help="in 2-D, at the paper's full size")
 args = options.parse_args()
 
-# The frequency, the source's height, the far offset, the end, the box, its cells and its PML.
+# The frequency, the source's height, the far offset, the end, the box, and its cells' size and degree.
 PAPER = 2.0, 1000, 40_000, 40.0, (-5000, -15_000, -7500), (45_000, 15_000, 7500)
-frequency, height, far, end, low, high, size, degree, pml = choose(
+frequency, height, far, end, low, high, size, degree = choose(
     args,
-    quick=(0.8, 150, 5000, 7.0, (-300, -500, -700), (5300, 500, 700), (560, 1000, 1000), 4, af.PML(thickness=1000)),
-    default=(
-        1.0,
-        300,
-        8000,
-        9.2,
-        (-620, -900, -1000),
-        (8620, 900, 1000),
-        (420, 900, 500),
-        5,
-        af.PML(thickness=2000, cells=2),
-    ),
-    full=(*PAPER, None, None, af.PML()),
+    quick=(0.8, 150, 5000, 7.0, (-300, -500, -700), (5300, 500, 700), (560, 1000, 1000), 4),
+    default=(1.0, 300, 10_000, 11.0, (-620, -700, -1000), (10_720, 700, 1000), (420, 700, 500), 5),
+    full=(*PAPER, None, None),
 )
+pml = choose(args, af.PML(thickness=1000), af.PML(thickness=3000, cells=3), af.PML())
 if args.section:
     frequency, height, far, end, low, high, size, degree, pml = *PAPER, 280, 6, af.PML()
 every = 2 if args.section else 1  # of the three coordinates

@@ -18,7 +18,7 @@ from acel_fenics.plugins import Fluid, Orthorhombic
 
 args = experiment(__doc__).parse_args()
 frequency, size, width, degrees = choose(
-    args, quick=(0.04, 8500, 8500, (3, 4)), default=(0.1, 2950, 8800, (4, 5)), full=(1.0, 330, 30_000, (4, 5))
+    args, quick=(0.04, 8500, 8500, (3, 4)), default=(0.1, 2500, 10_000, (4, 5)), full=(1.0, 330, 30_000, (4, 5))
 )
 delay = 1.3 / frequency
 
@@ -45,7 +45,7 @@ case = {
     "domain": af.LayeredBox(low, high, [af.Layer("water"), af.Layer("rock", seabed)], size),
     "materials": {"water": Fluid(vp=1500, density=1000), "rock": Orthorhombic(**moduli, density=2500)},
     "boundaries": {"default": "pml"},
-    "pml": af.PML(cells=choose(args, 2, 2, None)),
+    "pml": af.PML(cells=choose(args, 2, 3, None)),
     "sources": [af.Injection((8000, 0, -5500), af.Ricker(frequency))],
     "receivers": [af.Receiver("H", (35_000, 0, -5000)), af.Receiver("G", (40_000, 1000), on="seabed", side="solid")],
     "time": af.Time(max(delay + 40, 2.3 * delay), 0.05),
