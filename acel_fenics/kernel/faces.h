@@ -73,6 +73,21 @@ INLINE void share_along(int axis, const struct block *block, int face, const vec
 #endif
 }
 
+INLINE const real *neighbour(const struct links *links, const struct update *update, int face, int lane) {
+  const int64_t offset = links->neighbour[face][lane];
+  return offset < 0 ? update->halo - 1 - offset : update->state + offset;
+}
+
+/* Fetch what some lanes of the next block will read beyond a face. No hardware foresees those addresses. */
+INLINE void prefetch_beyond(const struct links *next, const struct update *update, int face, int part) {
+  for (int lane = part * LANES / FACE_NODES; lane < (part + 1) * LANES / FACE_NODES; lane++) {
+    const int64_t meeting = next->meeting[face][lane];
+    const int fields = meeting & 1 ? FLUID_FIELDS : SOLID_FIELDS;
+    const real *middle = neighbour(next, update, face, lane) + fields / 2;
+    EACH(node, FACE_NODES) __builtin_prefetch(middle + FACING[meeting >> 1][node] * fields, 0, 2);
+  }
+}
+
 INLINE void corrections_against(enum beyond beyond, const struct block *block, const struct links *links,
                                 const struct update *update, int face, const vec (*restrict u)[FIELDS],
                                 vec (*restrict correction)[FACE_VALUES], struct stream *stream) {
@@ -81,8 +96,8 @@ INLINE void corrections_against(enum beyond beyond, const struct block *block, c
   real packed[PACKS ? FACE_NODES : 1][LANES][FLUID_FIELDS] __attribute__((aligned(64)));
   lane_mask is_fluid = {0};
   for (int lane = 0; lane < LANES; lane++) {
-    const int64_t offset = links->neighbour[face][lane], meeting = links->meeting[face][lane];
-    const real *cell = offset < 0 ? update->halo - 1 - offset : update->state + offset;
+    const int64_t meeting = links->meeting[face][lane];
+    const real *cell = neighbour(links, update, face, lane);
     const int fields = (beyond == MIXED ? meeting & 1 : beyond == ALL_FLUID) ? FLUID_FIELDS : SOLID_FIELDS;
     if (beyond == MIXED) is_fluid[lane] = -(meeting & 1);
     EACH(node, FACE_NODES) {
@@ -95,6 +110,7 @@ INLINE void corrections_against(enum beyond beyond, const struct block *block, c
   }
   for (int node = 0; node < FACE_NODES; node++) {
     prefetch(stream, PREFETCH_SHARE(2 * FACES * FACE_NODES));
+    prefetch_beyond(links + stream->has_next, update, face, node);
     vec outer[SOLID_FIELDS], stress[TENSOR], jump[CORRECTIONS];
     if (PACKS && beyond == ALL_FLUID)
       unzip_four(packed[node][0], outer);

@@ -64,9 +64,13 @@ void predict(int64_t count, const struct block *block, const struct places *plac
     int64_t halved = 0, paired = 0;
     EACH(lane, LANES) halved |= places->first_half[lane], paired |= job->ends_pair * places->pair[lane];
     const int slot_count = paired ? 3 : halved ? 2 : 0;
-    struct stream stream = {
-        job->mean,  0, job->start, places->own, places[count > LANES].own, job->halo, &places->first_half,
-        slot_count, 0, 0};
+    struct stream stream = {.written = job->mean,
+                            .read = job->start,
+                            .own = places->own,
+                            .next = places[count > LANES].own,
+                            .halo = job->halo,
+                            .slots = &places->first_half,
+                            .slot_count = slot_count};
     lane_weights(block, job->whole, job->dt, whole);
     if (halved) lane_weights(block, job->half, job->dt, half);
 

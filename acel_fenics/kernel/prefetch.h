@@ -13,7 +13,7 @@ struct stream {
   const int64_t *own, *next;
   const real *halo;
   const int64_t (*slots)[LANES]; /* further places that a predictor may write */
-  int slot_count, lane, done;
+  int has_next, slot_count, lane, done;
 };
 
 INLINE void prefetch(struct stream *restrict stream, int count) {

@@ -17,8 +17,12 @@ void stage(int64_t count, const struct block *block, const struct links *links, 
   struct layer layer;
 
   for (; count > 0; count -= LANES, block++, links++) {
-    struct stream stream = {
-        update->residual, update->advanced, update->state, links->own, links[count > LANES].own, 0, 0, 0, 0, 0};
+    struct stream stream = {.written = update->residual,
+                            .also_written = update->advanced,
+                            .read = update->state,
+                            .own = links->own,
+                            .next = links[count > LANES].own,
+                            .has_next = count > LANES};
     load_cells(links->own, update->state, cells);
     volume_terms(block, values, low);
     start_layer(block, cells, &layer);
