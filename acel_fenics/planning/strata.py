@@ -117,7 +117,11 @@ class Strata:
         return min(speeds)
 
     def spacing_for_relief(self, spacing: float, most_refinement: float) -> float:
-        """The widest horizontal spacing at which flat faces follow the layers' tops to 0.5% of a cell's `spacing`."""
+        """The widest horizontal spacing at which flat faces follow the layers' tops closely enough.
+
+        A gap of 0.15% of a cell's `spacing` takes about half of a trace's 1% error. Rough relief would need far
+        smaller cells for that, so it is allowed up to 0.5%.
+        """
         if self.is_flat:
             return np.inf
         for trial in spacing * np.geomspace(4, 1 / most_refinement, 21):
@@ -129,7 +133,8 @@ class Strata:
                 (self._plan.T - trial / 2 > self.box.min[:-1]) & (self._plan.T + trial / 2 < self.box.max[:-1])
             ).all(axis=1)
             sag = np.abs(np.array(chords) - self._heights).sum(axis=0)[:, inside]
-            if sag.size and np.sqrt(np.mean(sag**2, axis=1)).max() <= 0.005 * spacing:
+            allowed = spacing * np.clip(0.0015 * spacing / trial, 0.0015, 0.005)
+            if sag.size and np.sqrt(np.mean(sag**2, axis=1)).max() <= allowed:
                 return trial
         return spacing / most_refinement
 
