@@ -24,7 +24,7 @@ case = {
     "domain": af.LayeredBox(low, high, [af.Layer("water"), af.Layer("plate", 0), af.Layer("water", -thickness)], size),
     "materials": {"water": water, "plate": aluminium},
     "boundaries": {"default": "pml"},
-    "pml": af.PML(thickness=size * (1 if args.quick else 2)),
+    "pml": af.PML(thickness=2 * size),
     "sources": [source],
     "receivers": [af.Receiver(name, position, record=["pressure"]) for name, position in stations.items()],
     "time": af.Time(2.4 / frequency + 9e-6, 0.02 / frequency),
