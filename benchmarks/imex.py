@@ -23,9 +23,7 @@ def pinched(thinness: float, per_axis: int, cells: int = 20_000) -> af.TaggedMes
     mesh = cube(cells, dt=1, degree=1).mesh
     x = mesh.mesh.geometry.x
     for i, j in product(range(per_axis), repeat=2):
-        x[(np.abs(x - SIZE * np.array([3 + 2 * i, 4 + 2 * j, 8 if cells > 1000 else 4])) < 1).all(axis=1), 2] += (
-            SIZE * (1 - 1 / thinness)
-        )
+        x[(np.abs(x - SIZE * np.array([3 + 2 * i, 4 + 2 * j, 8])) < 1).all(axis=1), 2] += SIZE * (1 - 1 / thinness)
     return mesh
 
 
@@ -51,8 +49,8 @@ def simulation(domain: af.TaggedMesh | af.LayeredBox, integrator: Any) -> af.Sim
 
 
 def whole_runs() -> None:
-    for name in ("imex", "ader"):  # compiles, so that no run pays for it
-        simulation(pinched(50, 1, 1000), name)
+    for name in ("imex", "ader", "lserk4"):  # compiles, so that no run pays for it
+        stepper(simulation(pinched(50, 1, 5000), name))()
     results, seconds = {}, {}
     for name in ("imex", "ader", "lserk4"):
         mesh, started = pinched(50, 3), time.perf_counter()
