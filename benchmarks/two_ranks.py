@@ -1,14 +1,14 @@
 """Two ranks against one, on 53,240 cells of degree 4: water over rock with a PML, so that cells differ in cost.
 
 Cores that share memory slow each other down. So two separate serial runs are timed as well, which shows the most
-that the machine gives to two processes.
+that the machine gives to two processes. Each ratio is of the best times, and in brackets of the medians.
 """
 
 import os
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
+from itertools import product
 from pathlib import Path
 
 if "--ranked" not in sys.argv:
@@ -17,11 +17,12 @@ if "--ranked" not in sys.argv:
 
 from mpi4py import MPI
 
-from harness import ROCK, WATER, best_times, row, stepper, table
+import numpy as np
+from harness import ROCK, WATER, row, stepper, table
 
 import acel_fenics as af
 
-WORLD = MPI.COMM_WORLD
+WORLD, ROUNDS = MPI.COMM_WORLD, 30
 
 
 def simulation(integrator: str, precision: str, comm: MPI.Comm) -> af.Simulation:
@@ -37,22 +38,23 @@ def simulation(integrator: str, precision: str, comm: MPI.Comm) -> af.Simulation
     )
 
 
-def together(step: Callable[[], None], working: int) -> None:
-    """So many ranks take three steps. Any other sleeps until they are done."""
-    for _ in range(3 * (WORLD.rank < working)):
+def together(step: Callable[[], None], working: int) -> float:
+    """The seconds in which so many ranks take a step. Any other sleeps until they are done."""
+    WORLD.Barrier()
+    started = time.perf_counter()
+    if WORLD.rank < working:
         step()
-    done = WORLD.Ibarrier()
+    seconds, done = time.perf_counter() - started, WORLD.Ibarrier()
     while not done.Test():
-        time.sleep(0 if WORLD.rank < working else 0.002)
+        time.sleep(0.002)
+    return max(WORLD.allgather(seconds))
 
 
 if WORLD.rank == 0:
     table("Integrator", "Precision", "Two ranks, times as fast as one", "Two separate runs, likewise")
-for integrator, precision in (("ader", "single"), ("lserk4", "single"), ("lserk4", "double")):
+for integrator, precision in product(("ader", "lserk4"), ("single", "double")):
     serial, shared = (stepper(simulation(integrator, precision, comm)) for comm in (MPI.COMM_SELF, WORLD))
-    tasks = {"one": (serial, 1), "two": (shared, 2), "separate": (serial, 2)}
-    times = best_times({name: partial(together, *task) for name, task in tasks.items()}, rounds=6)
+    times = [[together(serial, 1), together(shared, 2), together(serial, 2) / 2] for _ in range(ROUNDS)]
+    best, median = np.min(times, axis=0), np.median(times, axis=0)
     if WORLD.rank == 0:
-        row(
-            [integrator, precision, f"{times['one'] / times['two']:.2f}", f"{2 * times['one'] / times['separate']:.2f}"]
-        )
+        row([integrator, precision, *(f"{best[0] / best[k]:.2f} ({median[0] / median[k]:.2f})" for k in (1, 2))])
