@@ -13,7 +13,7 @@ import acel_fenics as af
 from acel_fenics.discrete import costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.marching import schedule
-from acel_fenics.mesh.partition import split
+from acel_fenics.mesh.shares import split
 from acel_fenics.planning.discretisation import Problem, discretise
 
 LATENCY, BYTES_PER_SECOND, CALLS = 5e-6, 1e9, 1e-4  # of a message; of a rank's share of the network; of Python a step
@@ -33,7 +33,7 @@ print(f"{space.cells.count:,} cells in clusters of {np.bincount(levels).tolist()
 table("Ranks", "Most cells", "Most ghosts", "Most neighbours", "Modelled s for each simulated s", "Efficiency")
 cell, face = np.nonzero(neighbour >= 0)
 for ranks in (16, 64, 256, 1024):
-    part, beyond = split(neighbour, seconds / 2.0**levels, levels, ranks), neighbour[cell, face]
+    part, beyond = split(neighbour, space.cells.centroids, seconds, levels, ranks), neighbour[cell, face]
     holder, ghost = np.unique(np.stack([part[cell], beyond])[:, part[cell] != part[beyond]], axis=1)
     total = 0.0
     for level, count in enumerate(steps):
