@@ -1,7 +1,7 @@
 """Ultrasound scattered by a rough fracture surface on a transversely isotropic carbonate.
 
-The free top of the sample is a seeded self-affine surface, or your own ``--profile``. Its highest asperities are
-meshed as thin caps, which cut the explicit time step; so the run is repeated with each integrator, and their traces
+The free top of the sample is a seeded self-affine surface, or your own ``--profile``. Its four highest points end in
+thin flakes, which cut the explicit time step; so the run is repeated with each integrator, and their traces
 and times are compared. The paper has a 0.1 m cube, 1 MHz and 686,000 cells of degree 4. Its speeds need a density of
 1000 kg/m^3, not the 1500 of its table, so that is used.
 """
@@ -19,7 +19,7 @@ from acel_fenics.plugins import TransverselyIsotropic
 options = experiment(__doc__)
 options.add_argument("--profile", help="a grid of heights about zero, in metres, that covers the top from (0, 0)")
 args = options.parse_args()
-side, frequency, bricks, degree = choose(args, (0.05, 4e4, 4, 2), (0.05, 8e4, 11, 3), (0.1, 1e6, 48, 4))
+side, frequency, bricks, degree = choose(args, (0.05, 4e4, 4, 2), (0.05, 1.4e5, 12, 4), (0.1, 1e6, 48, 4))
 
 
 def self_affine(count: int, hurst: float = 0.8, seed: int = 1) -> af.Grid:
@@ -33,10 +33,10 @@ def self_affine(count: int, hurst: float = 0.8, seed: int = 1) -> af.Grid:
 roughness = af.read_surface(args.profile, length_unit="m") if args.profile else self_affine(bricks + 1)
 vertices = np.stack(np.meshgrid(*[np.linspace(0, side, bricks + 1)] * 2)).reshape(2, -1)
 heights = np.sort(roughness(vertices))
-base = heights[-4] - 0.03 * side / bricks  # of the caps
+tips, flake = heights[-5:-3].mean(), side / bricks / 30
 layers = [
     af.Layer("carbonate", lambda x: side + roughness(x)),
-    af.Layer("carbonate", lambda x: side + np.minimum(roughness(x), base)),
+    af.Layer("carbonate", lambda x: side + roughness(x) - flake * (roughness(x) > tips)),
 ]
 carbonate = TransverselyIsotropic(c11=24e9, c33=16e9, c13=8e9, c44=4e9, c66=5.2e9, density=1000, axis=(0, 1, 0))
 delay = 1.3 / frequency
@@ -46,14 +46,14 @@ case = {
     "boundaries": {"default": "absorbing", "top": "free"},
     "sources": [af.Moment((side / 2, side / 2, side / 10), af.Ricker(frequency), tensor={"xx": 1, "yy": 1, "zz": 1})],
     "receivers": [af.Receiver("top", (0.7 * side, 0.4 * side), on="surface"), af.Receiver("inside", (0.3 * side,) * 3)],
-    "time": af.Time(delay + side / 2400, delay / 100),
+    "time": af.Time(delay + side / 2800, delay / 100),
 }
 
 figure = Figure(figsize=(13, 7.5), layout="constrained")
 (of_surface, *of_traces), sections = figure.subplots(2, 3)
 figure.colorbar(of_surface.pcolormesh(*roughness.axes, roughness.values.T, shading="gouraud"), label="height (m)")
 of_surface.set(title="the surface", xlabel="x (m)", ylabel="y (m)", aspect=1)
-snapshots = {delay + side / speed: axes for speed, axes in zip((6500, 3600, 2500), sections, strict=True)}
+snapshots = {delay + side / speed: axes for speed, axes in zip((8000, 4400, 2900), sections, strict=True)}
 
 
 def snapshot(wavefield: af.Wavefield) -> None:
