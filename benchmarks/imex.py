@@ -4,6 +4,7 @@ First a whole run of each, set-up included, with a few dozen cells 50 times thin
 cost of a simulated second, from a few steps, for other numbers and thicknesses of thin cells.
 """
 
+import sys
 import time
 from collections.abc import Callable
 from itertools import product
@@ -69,6 +70,7 @@ def rates() -> None:
     domains: dict[str, Callable[[], af.TaggedMesh | af.LayeredBox]] = {
         "36 scattered, 5 times thinner": lambda: pinched(5, 3),
         "36 scattered, 50 times": lambda: pinched(50, 3),
+        "36 scattered, 5,000 times": lambda: pinched(5000, 3),
         "a sheet of 320, 50 times": lambda: sheet(50),
     }
     for name, make in domains.items():
@@ -91,5 +93,6 @@ def rates() -> None:
 
 
 if __name__ == "__main__":
-    whole_runs()
+    if "rates" not in sys.argv[1:]:
+        whole_runs()
     rates()

@@ -1,7 +1,7 @@
 """Two ranks against one, on 53,240 cells of degree 4: water over rock with a PML, so that cells differ in cost.
 
 Cores that share memory slow each other down. So two separate serial runs are timed as well, which shows the most
-that the machine gives to two processes. Each ratio is of the best times, and in brackets of the medians.
+that the machine gives to two processes. Each ratio is of the median times, and in brackets of the best.
 """
 
 import os
@@ -57,4 +57,4 @@ for integrator, precision in product(("ader", "lserk4"), ("single", "double")):
     times = [[together(serial, 1), together(shared, 2), together(serial, 2) / 2] for _ in range(ROUNDS)]
     best, median = np.min(times, axis=0), np.median(times, axis=0)
     if WORLD.rank == 0:
-        row([integrator, precision, *(f"{best[0] / best[k]:.2f} ({median[0] / median[k]:.2f})" for k in (1, 2))])
+        row([integrator, precision, *(f"{median[0] / median[k]:.2f} ({best[0] / best[k]:.2f})" for k in (1, 2))])

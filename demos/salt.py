@@ -48,7 +48,7 @@ def survey(scale: float, frequency: float, size: float, degree: int, acoustic: b
         "materials": {"model": Gridded(**model), "salt": rock_salt},
         "boundaries": {"default": "pml", "top": "free"},
         "pml": af.PML(thickness=3 * size, cells=2),
-        "time": af.Time(1.3 / frequency + extent[0] / 2200, 0.02),
+        "time": af.Time(1.3 / frequency + extent[0] / 1500, 0.02),
         "solver": af.Solver(degree=degree),
     }, [extent * (0.35, 0.5, -0.07), extent * (0.8, 0.55, -0.09)]
 
@@ -66,7 +66,7 @@ if __name__ == "__main__":
     image = of_model.imshow(vp.values[:, 40].T, origin="lower", extent=(0, extent[0], -extent[2], 0))
     of_model.set(title="synthetic model", xlabel="x (m)", ylabel="z (m)")
     figure.colorbar(image, label="vp (m/s)", shrink=0.8)
-    snapshots = {1.3 / frequency + extent[0] / 8000: of_early, 1.3 / frequency + extent[0] / 4000: of_late}
+    snapshots = {1.3 / frequency + extent[0] / 4000: of_early, 1.3 / frequency + extent[0] / 2400: of_late}
 
     def snapshot(wavefield: af.Wavefield) -> None:
         for time in [time for time in snapshots if time <= wavefield.time]:

@@ -24,7 +24,7 @@ class Estimate:
     Attributes:
         cells: Their number.
         degree: Of the polynomials.
-        core_hours: On cores like that of the manual's benchmarks.
+        core_hours: On cores that multiply matrices at about 30 GFLOP/s.
         bytes: The memory of all ranks together.
     """
 
