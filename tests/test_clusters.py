@@ -98,29 +98,32 @@ def test_the_order_holds_across_clusters(degree, material):
 
 
 @pytest.mark.parametrize(
-    "flux",
+    ("flux", "most"),
     [
-        "impedance",
-        *(pytest.param(f, marks=pytest.mark.slow) for f in ("upwind", "penalty", Impedance(0.15), Impedance(5))),
+        ("impedance", 16),
+        ("impedance", 1),  # its steepest mode stays hidden for twenty steps
+        (Impedance(0.3), 16),  # here an oscillating mode sets the limit, which is only bounded
+        pytest.param(Impedance(0.15), 16, marks=pytest.mark.slow),
+        *(pytest.param(f, 16, marks=pytest.mark.slow) for f in ("upwind", "penalty", Impedance(0.4), Impedance(5))),
     ],
-    ids=lambda flux: str(flux)[:22],
+    ids=lambda value: str(value)[:22],
 )
-def test_the_step_is_stable_and_near_the_limit(flux):
+def test_the_step_is_stable_and_near_the_limit(flux, most):
     simulation = af.Simulation(
         graded(2, 4), MIXED,
         boundaries={"default": "free"},
         time=af.Time(1000),
-        solver=af.Solver(degree=2, flux=flux, integrator="ader"),
+        solver=af.Solver(degree=2, flux=flux, integrator=ADER(most_clusters=most)),
     )  # fmt: skip
     system = simulation._schedule.system
-    assert len(system.clusters) >= 2
+    assert len(system.clusters) >= min(most, 2)
 
     def growth(dt):
         columns = [ADER().step(system, unit.copy(), 0, dt) for unit in np.eye(len(system.zeros()))]
         return np.abs(np.linalg.eigvals(columns)).max()
 
     assert growth(simulation.dt) < 1 + 1e-6
-    assert growth(1.35 * simulation.dt) > 1.01
+    assert growth((1.6 if getattr(flux, "weight", 1) < 0.4 else 1.35) * simulation.dt) > 1.01
 
 
 def shot(sources, boundary="pml", degree=4, dt=None, **solver):

@@ -26,8 +26,9 @@ def test_runs_that_start_at_once_share_an_empty_cache(tmp_path, monkeypatch):
 def test_each_cpu_gets_its_own_kernel_with_the_same_result(tmp_path):
     targets = [{"ACEL_CFLAGS": "-march=haswell"}, {"ACEL_CFLAGS": "-march=x86-64"}]
     targets += [{"CC": "clang"}] * bool(shutil.which("clang"))
+    (case := tmp_path / "case.toml").write_text(CASE.read_text().replace("[solver]", "[solver]\nprecision = 'double'"))
     for index, target in enumerate(targets):
-        acel("run", CASE, "--out", tmp_path / str(index), env={"ACEL_CACHE_DIR": str(tmp_path / "cache"), **target})
+        acel("run", case, "--out", tmp_path / str(index), env={"ACEL_CACHE_DIR": str(tmp_path / "cache"), **target})
         assert len(list((tmp_path / "cache").glob("*.so"))) == 2 * (index + 1)
         assert largest_difference(*(read_csv(tmp_path / n / "traces.csv") for n in ("0", str(index)))) < 1e-10
 

@@ -3,6 +3,7 @@ import pytest
 from commands import ROOT, acel, largest_difference, python, read_csv
 
 CASE = ROOT / "tests" / "data" / "small.toml"
+DOUBLE = "[solver]\nprecision = 'double'"
 
 
 @pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
@@ -15,7 +16,7 @@ def test_ranks_agree_on_a_mesh_without_ghosts(dim, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "operator"), [(3, "fast"), (2, "reference")])
 def test_ranks_agree_on_a_case(ranks, operator, tmp_path):
-    text = CASE.read_text().replace("size = 150", "size = 300")
+    text = CASE.read_text().replace("size = 150", "size = 300").replace("[solver]", DOUBLE)
     (tmp_path / "serial.toml").write_text(text)
     (tmp_path / "parallel.toml").write_text(text.replace("[solver]", f"[solver]\noperator = '{operator}'"))
     acel("run", tmp_path / "serial.toml", "--out", tmp_path / "serial")

@@ -9,8 +9,7 @@ from acel_fenics.discrete import costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.logs import logger
-from acel_fenics.marching import schedule
-from acel_fenics.operators.flux_matrix import damps
+from acel_fenics.marching import schedule, stability
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
 
@@ -39,11 +38,13 @@ def favours_clusters(posed: Discretised, excitation: Excitation) -> bool:
     """Whether ADER will be quicker than LSERK4. A given step, and drives that are sampled in Python, go to LSERK4."""
     problem, space = posed.problem, posed.space
     is_driven = space.incoming is not None or excitation.is_spread_out
-    if problem.solver.operator != "fast" or problem.time.dt is not None or is_driven or not damps(space):
+    if problem.solver.operator != "fast" or problem.time.dt is not None or is_driven:
+        return False
+    if not (share := min(stability.predictor_share(space), 1)):
         return False
     most = registry.create("integrator", "ader").most_clusters
     local = schedule.cluster(space, excitation.near_points, problem.time, posed.spectrum, most)
-    return 1.1 * local.cost / costs.ADER_STEP[space.dim] < _cost_of_lserk(space)
+    return 1.1 * local.cost / (share * costs.ADER_STEP[space.dim]) < _cost_of_lserk(space)
 
 
 def _cost_of_lserk(space: Space) -> float:

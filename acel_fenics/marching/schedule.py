@@ -20,7 +20,6 @@ from acel_fenics.logs import logger
 from acel_fenics.marching import stability
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
-from acel_fenics.operators.flux_matrix import damps
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.planning.accuracy import Spectrum
 from acel_fenics.problem.settings import Solver, Time
@@ -60,11 +59,11 @@ def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spect
     integrator, scales = solver.integrator, space.time_scales
     dtype = np.float32 if solver.precision == "single" else np.float64
     if hasattr(integrator, "most_clusters") and solver.operator == "fast":
-        if not damps(space):
+        if not stability.predictor_share(space):
             raise InputError("solver.integrator: it is unstable with a flux that damps so little; use 'lserk4'")
         found = cluster(space, excitation.near_points, time, spectrum, integrator.most_clusters)
         clustered = ClusteredOperator(space, dtype, found.levels, excitation)
-        dt = min(stability.coarsest_step(clustered, integrator, scales, found), _longest_step(time, spectrum))
+        dt = min(stability.coarsest_step(clustered, integrator, found, time.end), _longest_step(time, spectrum))
         sizes = space.comm.allreduce(np.bincount(found.levels, minlength=found.count)).tolist()
         if found.count > 1:
             log.info("local time steps: clusters of %s cells, which cut the work %.2g times", sizes, found.gain)
@@ -75,7 +74,7 @@ def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spect
     operator = ReferenceOperator(space) if solver.operator == "reference" else FastOperator(space, dtype)
     if isinstance(options := getattr(integrator, "implicit_cells", None), ImplicitCells):
         return _split(operator, integrator, options, scales, time)
-    dt = time.dt or stability.stable_step(space, operator, integrator, scales)
+    dt = time.dt or stability.stable_step(space, operator, integrator, scales, time.end)
     return Schedule(operator, operator, integrator, _steps(time, dt))
 
 
@@ -85,14 +84,15 @@ def _split(operator: Operator, integrator: Integrator, options: ImplicitCells, s
         implicit = select(space, options, stability.StabilityRegion.of(integrator).reach * scales, time.end)
     if not (count := space.comm.allreduce(int(implicit.sum()))):
         log.warning("no cell is worth making implicit, so the run is explicit")
-        dt = time.dt or stability.stable_step(space, operator, explicit, scales)
+        dt = time.dt or stability.stable_step(space, operator, explicit, scales, time.end)
         return Schedule(operator, operator, explicit, _steps(time, dt), {"implicit_cells": 0, "step_gain": 1.0})
     if time.dt is None and not space.cells.anywhere(~implicit):
         raise InputError("time.dt is needed: every cell is implicit, so no stability limit sets it")
 
     at_rest = np.where(implicit, np.inf, scales)
-    steps = _steps(time, time.dt or stability.stable_step(space, ExplicitPart(operator, implicit), integrator, at_rest))
-    gain = time.end / steps / stability.stable_step(space, operator, explicit, scales)
+    dt = time.dt or stability.stable_step(space, ExplicitPart(operator, implicit), integrator, at_rest, time.end)
+    steps = _steps(time, dt)
+    gain = time.end / steps / stability.stable_step(space, operator, explicit, scales, 0)
     log.info("%d cells are implicit, which makes the step %.3g times as long", count, gain)
     system = SplitSystem(operator, implicit, options.petsc_options)
     system.figures |= {"implicit_cells": count, "step_gain": float(gain)}

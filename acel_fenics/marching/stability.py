@@ -13,12 +13,15 @@ import numpy as np
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.clusters.levels import Clustering
 from acel_fenics.clusters.operator import ClusteredOperator
+from acel_fenics.discrete.costs import ADER_STEP
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
+from acel_fenics.operators.flux_matrix import damping
 from acel_fenics.stepping import Integrator, System
 
 GROWTH = 1.5
 MARGIN = 0.97  # for what the iteration has not yet converged
+ROUND, RUN_STEPS, MOST_ROUNDS = 6, 100, 10  # the iteration gets a further round of steps for so many of the run's
 
 
 class Oscillators(System):
@@ -73,7 +76,9 @@ class StabilityRegion:
         return cls(inner.max(), ratios.min(), math.log(GROWTH) / -math.log(ratios.max()))
 
 
-def stable_step(space: Space, system: System, integrator: Integrator, scales: Reals) -> float:
+def stable_step(
+    space: Space, system: System, integrator: Integrator, scales: Reals, duration: float = math.inf
+) -> float:
     """The time step, the same on any number of ranks.
 
     Args:
@@ -81,25 +86,39 @@ def stable_step(space: Space, system: System, integrator: Integrator, scales: Re
         system: Its equations, with no sources.
         integrator: The method.
         scales: The `Space.time_scales`; infinite for cells that the system leaves at rest.
+        duration: Of the run.
     """
     region = StabilityRegion.of(integrator)
     shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
     if math.isinf(region.reach):
         return 4 * shortest
 
-    found = _growing_step(space, system, integrator, scales, 1.5 * region.reach * shortest, region.steepness)
+    guess = 1.5 * region.reach * shortest
+    found = _growing_step(space, system, integrator, scales, guess, region.steepness, duration)
     return MARGIN * region.back_off * found
 
 
-def coarsest_step(operator: ClusteredOperator, integrator: Integrator, scales: Reals, clusters: Clustering) -> float:
-    """The step of the coarsest cluster.
+def coarsest_step(operator: ClusteredOperator, integrator: Integrator, clusters: Clustering, duration: float) -> float:
+    """The step of the coarsest cluster, for a run of some duration.
 
     A predictor has no stability function. The mode that limits it is one that the flux damps, and it grows at least
     as fast with the step as in Euler's method, where a step multiplies it by ``1 - a dt``.
     """
-    own = scales / 2.0**clusters.levels
-    found = _growing_step(operator.space, _Abreast(operator), integrator, own, 2 * clusters.scale, 3)
-    return MARGIN * 2 / (1 + GROWTH) * found * 2 ** (clusters.count - 1)
+    space, system, coarsest = operator.space, _Abreast(operator), 2 ** (clusters.count - 1)
+    own = space.time_scales / 2.0**clusters.levels
+    found = _growing_step(space, system, integrator, own, 2 * clusters.scale, 3, duration / coarsest)
+    bound = predictor_share(space) * ADER_STEP[space.dim] * clusters.scale
+    return min(MARGIN * 2 / (1 + GROWTH) * found, bound) * coarsest
+
+
+def predictor_share(space: Space) -> float:
+    """The longest step that the flux's damping allows a predictor, over its usual one; zero if too short to be of use.
+
+    Oscillating modes are stable only for steps in proportion to their damping. They grow too slowly beyond that for
+    the iteration to find the limit, so this bounds it.
+    """
+    relative = damping(space)
+    return 0.0 if relative < 0.25 else 1.4 * relative
 
 
 class _Abreast(System):
@@ -126,48 +145,59 @@ class _Abreast(System):
 
 
 def _growing_step(
-    space: Space, system: System, integrator: Integrator, scales: Reals, dt: float, steepness: float
+    space: Space, system: System, integrator: Integrator, scales: Reals, dt: float, steepness: float, duration: float
 ) -> float:
-    """The step at which the fastest mode grows by `GROWTH`."""
+    """The step at which the fastest mode grows by `GROWTH`.
+
+    A mode that the noise hardly holds can stay hidden when the step seems to have settled. So the iteration goes on,
+    and for longer if the run would give such a mode longer to grow.
+    """
     shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
     for _ in range(8):
         state = _noise(space, system.zeros(), (shortest / scales) ** 4)
         if found := _steer(space, system, integrator, state, dt, steepness):
-            return found
+            dt, state = found
+            steps = [dt]
+            for _ in range(math.ceil(min(duration / (RUN_STEPS * dt), MOST_ROUNDS))):
+                for _ in range(ROUND):
+                    state = integrator.step(system, state, 0.0, steps[-1])
+                steps.append(steps[-1] * (GROWTH / _normalise(space, state) ** (1 / ROUND)) ** (1 / max(steepness, 3)))
+            return min(dt, steps[-1])
         dt /= 30  # it overflowed
     raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
 
 
 def _steer(
     space: Space, system: System, integrator: Integrator, state: Reals, dt: float, steepness: float
-) -> float | None:
-    """The step at which a state comes to grow by `GROWTH`, or None after an overflow."""
-
-    def norm() -> float:
-        with np.errstate(all="ignore"):
-            return math.sqrt(abs(space.energy(state, exact=False)))
-
-    state /= norm()
+) -> tuple[float, Reals] | None:
+    """The step at which a state comes to grow by `GROWTH`, and what it has become; or None after an overflow."""
+    _normalise(space, state)
     tried = [dt]
     for _ in range(80):
         state = integrator.step(system, state, 0.0, tried[-1])
-        growth = norm()
-        if not 0 < growth < math.inf:
+        if not 0 < (growth := _normalise(space, state)) < math.inf:
             return None
-        state /= growth
         tried.append(tried[-1] * (GROWTH / growth) ** (1 / max(steepness, 4)))
         # A complex pair of modes makes the step oscillate, and then only its mean settles.
         settled = len(tried) > 12 and max(tried[-4:]) < 1.006 * min(tried[-4:])
         if settled or (len(tried) > 24 and abs(sum(tried[-8:]) / sum(tried[-16:-8]) - 1) < 0.006):
             break
-    return min(tried[-4:])
+    return min(tried[-4:]), state
+
+
+def _normalise(space: Space, state: Reals) -> float:
+    """Scale a state to unit energy, and return the norm that it had."""
+    with np.errstate(all="ignore"):
+        norm = math.sqrt(abs(space.energy(state, exact=False)))
+        state /= norm
+    return norm
 
 
 def _noise(space: Space, state: Reals, weights: Reals) -> Reals:
     """Fill a state with noise whose energy in a cell is about its weight squared. It depends on no numbering."""
     rng = np.random.default_rng(0)
     patterns = space.element.from_lagrange @ rng.standard_normal((257, space.element.size, 9))
-    amplitudes = rng.standard_normal(251)
+    amplitudes = rng.uniform(0.5, 1.5, 251) * rng.choice([-1, 1], 251)  # none so small as to hide a cell's modes
     keys = _hash(space.cells.corners)
     for group in space.layout.parts():
         cells, density = group.cells, space.media.density(group.cells)

@@ -91,8 +91,11 @@ def _call(flux: Flux, condition: Condition, face: Face) -> Expr:
     return ufl.as_tensor(list(pair))
 
 
-def damps(space: Space) -> bool:
-    """Whether the flux penalises the jumps of both velocity and traction, at a fifth of the upwind flux's weight."""
+def damping(space: Space) -> float:
+    """The geometric mean of the flux's penalties on velocity and on traction, over that of the default flux.
+
+    It is the least of those across a face and along it.
+    """
     dim, cells, least = space.dim, np.arange(space.cells.count), np.inf
     for is_fluid, condition in ((False, Condition.SOLID), (True, Condition.FLUID)):
         if len(own := cells[space.media.is_fluid[cells] == is_fluid][:1]):
@@ -100,6 +103,6 @@ def damps(space: Space) -> bool:
             side = SideValues(space.media.density(own), *space.media.impedances(own, normal))
             with suppress(InputError):  # the operator reports it
                 matrix = FluxMatrix(space.flux, dim, is_fluid, condition)(normal, side, side)[0]
-                products = np.diag(matrix[0, :, 1] @ matrix[1, :, 0])
+                products = np.diag(matrix[0, :, 1] @ matrix[1, :, 0]) / [1 / 4, 1 / 8, 1 / 8][:dim]
                 least = min(least, products[: 1 if is_fluid else dim].min())
-    return min(space.comm.allgather(least)) >= 0.1**2
+    return round(max(min(space.comm.allgather(least)), 0.0) ** 0.5, 6)
