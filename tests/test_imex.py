@@ -103,6 +103,7 @@ def test_petsc_options_pass_through():
         thin_layer(5, IMEX(petsc_options={"pc_type": "nonsense"}), time).run()
 
 
+@pytest.mark.slow
 def test_ranks_agree_with_a_pml_though_some_own_no_implicit_cell(tmp_path):
     text = (ROOT / "tests" / "data" / "small.toml").read_text().replace('"absorbing"', '"pml"')
     text = text.replace("min = [-1500, -1200]", "min = [-300, -6000]").replace("max = [1500, 600]", "max = [900, 600]")

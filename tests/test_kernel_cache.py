@@ -10,6 +10,7 @@ from acel_fenics.kernel import build
 CASE = ROOT / "tests" / "data" / "small.toml"
 
 
+@pytest.mark.slow
 def test_runs_that_start_at_once_share_an_empty_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("ACEL_CACHE_DIR", str(tmp_path / "cache"))
     runs = [

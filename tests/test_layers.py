@@ -64,6 +64,7 @@ def test_echo(medium, angle, limit):
     assert runpy.run_path(ROOT / "validation" / "echo.py")["echoes"](medium, angle, 6, 750, ("pml",))[0] < limit
 
 
+@pytest.mark.slow
 def test_nothing_grows_on_unstructured_meshes():
     assert python(ROOT / "validation" / "long_runs.py", "--steps", 1500).stdout.count("| no |") == 4
 
@@ -90,6 +91,7 @@ def test_only_materials_that_need_it_get_multiaxial_damping(warnings_logged):
     assert "multiaxial" in warnings_logged()
 
 
+@pytest.mark.slow
 def test_growth_stops_the_run_and_a_sponge_cures_it():
     tilted = Thomsen(vp=3000, vs=1000, epsilon=0.5, delta=-0.2, density=2400, tilt=30)
     with pytest.raises(af.RunError, match=r"is growing.*pml\.multiaxial.*'sponge'") as failure:

@@ -45,6 +45,7 @@ def test_a_wedge_has_its_volume_and_an_island_rises_through_the_sea():
     assert cells.bounds[1, 2] == 0.5
 
 
+@pytest.mark.slow
 @given(dims, st.floats(-0.7, 0.7), st.floats(0.35, 0.5))
 def test_a_ball_is_cut_in_across_layers_and_sides(dim, shift, radius):
     centre = np.array([shift, 0.1, 0.05][:dim])
@@ -59,6 +60,7 @@ def test_a_ball_is_cut_in_across_layers_and_sides(dim, shift, radius):
     assert cells.inradius.min() > radius / 400
 
 
+@pytest.mark.slow
 def test_a_body_from_a_closed_surface(tmp_path):
     points = np.random.default_rng(0).standard_normal((300, 3))
     hull = ConvexHull(points / np.linalg.norm(points, axis=1, keepdims=True) * [600, 500, 400])
@@ -96,7 +98,8 @@ def test_cells_follow_the_local_wavelength_and_keep_the_accuracy():
     chosen = shot(layers, materials, degree=4)
     cells = chosen._space.cells
     widths, speeds = np.ptp(cells.corners[..., 0], axis=1), vs(cells.centroids.T)
-    assert np.median(widths[speeds > 2499]) > 2.5 * np.median(widths[speeds < 800])
+    in_box = (np.abs(cells.centroids[:, 0] - 1250) < 1750) & (cells.centroids[:, 1] > -8000)  # and not in the PML
+    assert np.median(widths[in_box & (speeds > 2499)]) > 2.5 * np.median(widths[speeds < 800])
     assert max(chosen.run().traces.misfits(shot(layers, materials, 330, 8).run().traces).values()) < 0.01
 
 

@@ -132,6 +132,7 @@ def test_outputs_record_the_resolved_case(run):
         assert {"acel-fenics", "dolfinx"} < record["versions"].keys()
 
 
+@pytest.mark.slow
 def test_energy_slices_and_plots(run):
     folder, result = run
     t, energy = np.loadtxt(folder / "energy.csv", delimiter=",", skiprows=1).T

@@ -6,7 +6,8 @@ CASE = ROOT / "tests" / "data" / "small.toml"
 DOUBLE = "[solver]\nprecision = 'double'"
 
 
-@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("dim", [2, 3])
 def test_ranks_agree_on_a_mesh_without_ghosts(dim, tmp_path):
     for ranks in (1, 2, 3):
         python(ROOT / "tests" / "parallel_run.py", dim, tmp_path / f"{ranks}.npz", ranks=ranks)

@@ -82,6 +82,7 @@ def installed(tmp_path_factory):
     return {"PYTHONPATH": str(folder / "site")}
 
 
+@pytest.mark.slow
 def test_the_example_package_runs_from_a_case_file(installed, tmp_path):
     rock = 'kind = "isotropic"\nvp = 3000\nvs = 1500\ndensity = 2500'
     text = CASE.read_text().replace(rock, 'kind = "sediment"\nvp = 2600').replace("degree = 3", "degree = 5")
@@ -101,6 +102,7 @@ def test_the_example_package_runs_from_a_case_file(installed, tmp_path):
     assert len((ROOT / "examples/acel-example/acel_example/flux.py").read_text().splitlines()) < 25
 
 
+@pytest.mark.slow
 def test_a_broken_plugin_spoils_no_other(installed):
     listing = acel("plugins", env=installed).stdout
     assert "broken: BROKEN" in listing

@@ -30,7 +30,10 @@ def long_case(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("number", "first", "then"),
-    [(signal.SIGKILL, 1, 2), pytest.param(signal.SIGINT, 1, 1, marks=pytest.mark.slow), (signal.SIGTERM, 2, 1)],
+    [
+        (signal.SIGKILL, 1, 2),
+        *(pytest.param(*row, marks=pytest.mark.slow) for row in [(signal.SIGINT, 1, 1), (signal.SIGTERM, 2, 1)]),
+    ],
 )
 def test_a_signalled_run_resumes_on_other_ranks(number, first, then, long_case, tmp_path):
     case, expected = long_case
@@ -52,9 +55,10 @@ def test_a_signalled_run_resumes_on_other_ranks(number, first, then, long_case, 
     assert not (tmp_path / "checkpoint.npz").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("integrator", "logged"),
-    [("ader", "clusters of"), pytest.param("imex", "cells are implicit", marks=pytest.mark.slow)],
+    [("ader", "clusters of"), ("imex", "cells are implicit")],
 )
 def test_runs_with_thin_cells_resume_on_other_ranks(integrator, logged, tmp_path):
     text = TEXT.replace("top = 0\n", "top = 0\n[[layers]]\nmaterial = 'rock'\ntop = -8\n")
