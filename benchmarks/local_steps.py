@@ -28,7 +28,8 @@ def ocean_case(path: str) -> dict[str, Any]:
 def measure(name: str, case: dict[str, Any]) -> None:
     integrators = {"local": ADER(), "global": ADER(most_clusters=1), "lserk4": "lserk4"}
     solvers = {key: af.Solver(degree=case["solver"].degree, integrator=value) for key, value in integrators.items()}
-    runs = {key: af.Simulation(**case | {"solver": solver}) for key, solver in solvers.items()}
+    posed = {key: value for key, value in case.items() if key != "solver"}
+    runs = {key: af.Simulation(**posed, solver=solver) for key, solver in solvers.items()}
     times = best_times({key: stepper(run) for key, run in runs.items()}, rounds=60)
     costs, local = {key: times[key] / run.dt for key, run in runs.items()}, runs["local"]
     found = schedule.cluster(local._space, local._excitation.near_points, case["time"], local._spectrum, 16)
