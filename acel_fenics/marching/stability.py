@@ -162,7 +162,7 @@ def _growing_step(
                 for _ in range(ROUND):
                     state = integrator.step(system, state, 0.0, steps[-1])
                 steps.append(steps[-1] * (GROWTH / _normalise(space, state) ** (1 / ROUND)) ** (1 / max(steepness, 3)))
-            return min(dt, steps[-1])
+            return min(steps[-2:])
         dt /= 30  # it overflowed
     raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
 
