@@ -147,22 +147,13 @@ class _Abreast(System):
 def _growing_step(
     space: Space, system: System, integrator: Integrator, scales: Reals, dt: float, steepness: float, duration: float
 ) -> float:
-    """The step at which the fastest mode grows by `GROWTH`.
-
-    A mode that the noise hardly holds can stay hidden when the step seems to have settled. So the iteration goes on,
-    and for longer if the run would give such a mode longer to grow.
-    """
+    """The step at which the fastest mode grows by `GROWTH`."""
     shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
     for _ in range(8):
         state = _noise(space, system.zeros(), (shortest / scales) ** 4)
         if found := _steer(space, system, integrator, state, dt, steepness):
             dt, state = found
-            steps = [dt]
-            for _ in range(math.ceil(min(duration / (RUN_STEPS * dt), MOST_ROUNDS))):
-                for _ in range(ROUND):
-                    state = integrator.step(system, state, 0.0, steps[-1])
-                steps.append(steps[-1] * (GROWTH / _normalise(space, state) ** (1 / ROUND)) ** (1 / max(steepness, 3)))
-            return min(steps[-2:])
+            return _refine(space, system, integrator, state, dt, steepness, duration)
         dt /= 30  # it overflowed
     raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
 
@@ -183,6 +174,22 @@ def _steer(
         if settled or (len(tried) > 24 and abs(sum(tried[-8:]) / sum(tried[-16:-8]) - 1) < 0.006):
             break
     return min(tried[-4:]), state
+
+
+def _refine(
+    space: Space, system: System, integrator: Integrator, state: Reals, dt: float, steepness: float, duration: float
+) -> float:
+    """Steer on from a step that seems to have settled, in rounds that take one energy each.
+
+    A mode that the noise hardly holds can still be hidden. The longer the run would give it to grow, the more rounds.
+    """
+    steps = [dt]
+    for _ in range(math.ceil(min(duration / (RUN_STEPS * dt), MOST_ROUNDS))):
+        for _ in range(ROUND):
+            state = integrator.step(system, state, 0.0, steps[-1])
+        growth = _normalise(space, state) ** (1 / ROUND)
+        steps.append(steps[-1] * (GROWTH / growth) ** (1 / max(steepness, 3)))
+    return min(steps[-2:])
 
 
 def _normalise(space: Space, state: Reals) -> float:
