@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from acel_fenics.arrays import Reals
+from acel_fenics.planning.budget import ErrorBudget
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Moment, PointSource, Source, point_sources
 
@@ -73,12 +74,14 @@ def trace_error(spectrum: Spectrum, degree: int, crossing: float, travel: float,
     return float(np.sqrt(spectrum.share @ error**2))
 
 
-def longest_crossing(spectrum: Spectrum, degree: int, travel: float, at_stations: bool = True) -> float:
+def longest_crossing(
+    spectrum: Spectrum, degree: int, travel: float, tolerance: float, at_stations: bool = True
+) -> float:
     """The cell size, over the slowest speed, that gives an error of `TARGET`."""
     period = 2 * np.pi / spectrum.central
 
     def excess(log_ratio: float) -> float:
-        return trace_error(spectrum, degree, period * math.exp(log_ratio), travel, at_stations) - TARGET
+        return trace_error(spectrum, degree, period * math.exp(log_ratio), travel, at_stations) - 0.7 * tolerance
 
     return period * math.exp(brentq(excess, -20, 5))
 
@@ -98,15 +101,24 @@ class Survey:
     sources: Reals
     receivers: Reals
     duration: float
+    budget: ErrorBudget
 
     @classmethod
-    def of(cls, sources: Sequence[Source], receivers: Sequence[Receiver], end: float, dim: int) -> "Survey":
+    def of(
+        cls, sources: Sequence[Source], receivers: Sequence[Receiver], end: float, dim: int, tolerance: float
+    ) -> "Survey":
         """Gather it from sources and receivers that have whole positions."""
         points = list(point_sources(sources).values())
         first = min((sum(source.wavelet.span) / 2 for source in points), default=0.0)
         at_sources = np.array([source.position for source in points], dtype=float).reshape(-1, dim)
         at_receivers = np.array([receiver.position for receiver in receivers], dtype=float).reshape(-1, dim)
-        return cls(Spectrum.of(points) if points else None, at_sources, at_receivers, max(end - first, 0.0))
+        return cls(
+            Spectrum.of(points) if points else None,
+            at_sources,
+            at_receivers,
+            max(end - first, 0.0),
+            ErrorBudget(tolerance),
+        )
 
     @property
     def stations(self) -> Reals:

@@ -136,5 +136,5 @@ def _on_mesh(problem: Problem, mesh: TaggedMesh) -> tuple[Space, Spectrum | None
 
 
 def _survey(problem: Problem, dim: int) -> tuple[resolution.Survey, LayerOptions]:
-    survey = resolution.Survey.of(problem.sources, problem.receivers, problem.time.end, dim)
+    survey = resolution.Survey.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance)
     return survey, LayerOptions(problem.pml, problem.sponge, survey.spectrum)

@@ -13,7 +13,7 @@ from acel_fenics.logs import logger
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning import accuracy, slabs
+from acel_fenics.planning import accuracy, relief, slabs
 from acel_fenics.planning.accuracy import Survey
 from acel_fenics.planning.effort import Effort
 from acel_fenics.planning.memory import Budget
@@ -90,6 +90,8 @@ def plan_box(
     def plan(spacing: Spacing, sheet: float | Reals, degree: int, local: LocalSizing | None) -> Plan:
         inner = lattice(strata, boundaries, spacing, budget)
         whole, around = slabs.surround(inner, strata, boundaries, layers, degree, sheet)
+        if local:
+            whole, _ = relief.follow(strata, whole, survey)
         return Plan(whole, around, degree, local, Effort.of(strata, whole, around, degree, local, clusters))
 
     if strata.box.size is not None:
@@ -112,9 +114,7 @@ def plan_box(
         plans.append(plan(sizing, sizing.far, n, local))
         if not boundaries.periodic:  # a coarse lattice, bisected where the waves are slow
             coarse = 0.8 * sizing.crossing * typical
-            plans.append(
-                plan(_even(min(coarse, sizing.for_relief), coarse), coarse, n, replace(local, everywhere=True))
-            )
+            plans.append(plan(_even(coarse, coarse), coarse, n, replace(local, everywhere=True)))
     best = min(plans, key=lambda plan: plan.effort.seconds)
     budget.require(best.effort.cells, best.effort.unknowns_per_cell)
     if (sizing := sizings[best.degree]).unresolved:

@@ -39,12 +39,14 @@ class Sizing:
     def __init__(self, strata: Strata, survey: Survey, degree: int, slowest: float) -> None:
         assert survey.spectrum is not None
         self._strata, self._survey = strata, survey
-        self.crossing = accuracy.longest_crossing(survey.spectrum, degree, survey.duration)
-        self._coarsening = accuracy.longest_crossing(survey.spectrum, degree, survey.duration, False) / self.crossing
+        self.crossing = accuracy.longest_crossing(survey.spectrum, degree, survey.duration, survey.budget.tolerance)
+        self._coarsening = (
+            accuracy.longest_crossing(survey.spectrum, degree, survey.duration, survey.budget.tolerance, False)
+            / self.crossing
+        )
         self._per_speed = self.crossing * (1 if strata.is_flat else COLUMN_FACTOR)
         self._base = self._per_speed * slowest
         self.far = self._base * self._coarsening
-        self.for_relief = strata.spacing_for_relief(self._base, MOST_REFINEMENT)
 
         self._cells_per_offset = 1.2 + 6 / degree
         offsets = cdist(survey.sources, survey.receivers)
@@ -63,8 +65,6 @@ class Sizing:
             stations = self._survey.stations[:, axis]
             beyond = np.maximum(stations.min() - x, x - stations.max())
             size *= np.clip(1 + GRADING * (beyond / self._base - 1), 1, self._coarsening)
-        if layer is None:
-            size = np.minimum(size, self.for_relief)
         return np.minimum(size, self._near(np.abs(x[:, None] - self._survey.sources[:, axis])))
 
     def near_sources(self, points: Reals) -> Reals:

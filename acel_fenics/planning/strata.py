@@ -116,28 +116,6 @@ class Strata:
                 speeds.append(dispersion.flexural_speed(*layer.softest, layer.thinnest, sum(loads), omega))
         return min(speeds)
 
-    def spacing_for_relief(self, spacing: float, most_refinement: float) -> float:
-        """The widest horizontal spacing at which flat faces follow the layers' tops closely enough.
-
-        A gap of 0.15% of a cell's `spacing` takes about half of a trace's 1% error. Rough relief would need far
-        smaller cells for that, so it is allowed up to 0.5%.
-        """
-        if self.is_flat:
-            return np.inf
-        for trial in spacing * np.geomspace(4, 1 / most_refinement, 21):
-            half_steps = np.eye(len(self._plan))[:, :, None] * trial / 2
-            chords = [
-                (interfaces(self.box, self._plan + h) + interfaces(self.box, self._plan - h)) / 2 for h in half_steps
-            ]
-            inside = (
-                (self._plan.T - trial / 2 > self.box.min[:-1]) & (self._plan.T + trial / 2 < self.box.max[:-1])
-            ).all(axis=1)
-            sag = np.abs(np.array(chords) - self._heights).sum(axis=0)[:, inside]
-            allowed = spacing * np.clip(0.0015 * spacing / trial, 0.0015, 0.005)
-            if sag.size and np.sqrt(np.mean(sag**2, axis=1)).max() <= allowed:
-                return trial
-        return spacing / most_refinement
-
 
 def split_phases(box: LayeredBox, materials: Mapping[Any, Any]) -> tuple[LayeredBox, dict[Any, Any]]:
     """Make two layers, divided at its seabed, of each whose material has both water and rock."""

@@ -36,12 +36,13 @@ class Solver:
     """The numerical method. A plugin is given as an object, a name, or a table of ``kind`` and its options.
 
     Attributes:
-        degree: Of the polynomials, 1 to 8. By default it is chosen for about 1% error.
+        degree: Of the polynomials, 1 to 8. By default it is chosen to meet the tolerance.
         flux: The flux plugin.
         integrator: The time integrator plugin. By default it is the quicker of ``"ader"`` and ``"lserk4"``.
         precision: Of the state and the kernel. By default it is single, unless the cells are fine enough to
             show its round-off or there is no point source to judge them by.
         operator: ``"reference"`` assembles the UFL forms with DOLFINx, in double precision, and is slow.
+        tolerance: The relative L2 error to allow in a trace. It decides whatever is left to choose.
     """
 
     degree: int | None = None
@@ -49,8 +50,12 @@ class Solver:
     integrator: Any = None
     precision: Literal["double", "single"] | None = None
     operator: Literal["fast", "reference"] = "fast"
+    tolerance: float = 0.01
 
     def __post_init__(self) -> None:
+        require_finite(tolerance=self.tolerance)
+        if self.tolerance is None or not 1e-8 <= self.tolerance <= 0.5:
+            raise InputError(f"tolerance must be a share from 1e-8 to 0.5, as 0.01 is for 1%, not {self.tolerance!r}")
         if self.degree is not None and not (isinstance(self.degree, Integral) and 1 <= self.degree <= MAX_DEGREE):
             raise InputError(f"degree must be a whole number from 1 to {MAX_DEGREE}, not {self.degree!r}")
         if self.precision not in (None, "double", "single"):
