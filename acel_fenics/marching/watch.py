@@ -13,6 +13,10 @@ GROWTH = 4.0  # the rise in energy that counts as growth
 NEGLIGIBLE = 1e-8  # of the peak energy
 
 
+class Unstable(RunError):
+    """A run's energy grew as no stable scheme's can."""
+
+
 class EnergyWatch:
     """An observer that checks the energy now and then. It is the same on all ranks, so they stop together.
 
@@ -38,7 +42,7 @@ class EnergyWatch:
             self._initial = energy
         if symptom := self._symptom(energy, self._initial, wavefield.time):
             when = f"at t = {wavefield.time:.6g} s (step {wavefield.step})"
-            raise RunError(f"the run is unstable: {when} the energy {symptom}. {self._advice}")
+            raise Unstable(f"the run is unstable: {when} the energy {symptom}. {self._advice}")
 
     def _symptom(self, energy: float, initial: float, time: float) -> str | None:
         if not math.isfinite(energy):
