@@ -42,15 +42,16 @@ class Traces(Mapping[str, Reals]):
     def misfits(self, reference: Mapping[str, Reals]) -> dict[str, float]:
         """The relative L2 error against `reference`, for each receiver and quantity in it, such as ``"G1.v"``.
 
-        The components of a vector or a tensor count together.
+        The components of a vector or a tensor count together. It is infinite, and never NaN, if either side has a
+        value that is not finite or the reference is all zero.
         """
-        return {
-            key: float(
-                np.linalg.norm([self[name] - reference[name] for name in names])
-                / np.linalg.norm([reference[name] for name in names])
-            )
-            for key, names in by_quantity(reference).items()
-        }
+        misfits = {}
+        for key, names in by_quantity(reference).items():
+            with np.errstate(all="ignore"):
+                error = np.linalg.norm([self[name] - reference[name] for name in names])
+                misfit = error / np.linalg.norm([reference[name] for name in names])
+            misfits[key] = float(misfit) if np.isfinite(misfit) else np.inf
+        return misfits
 
 
 def by_quantity(channels: Mapping[str, Reals]) -> dict[str, list[str]]:
