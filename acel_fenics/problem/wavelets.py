@@ -13,6 +13,8 @@ from scipy.special import erf
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, require_finite, require_positive
 
+FEWEST_TIMES, MOST_TIMES = 2**10, 2**22
+
 
 class Wavelet(Protocol):
     """A function of time that is constant outside its `span`."""
@@ -165,3 +167,22 @@ class Sampled:
     @cached_property
     def _spline(self) -> CubicSpline:
         return CubicSpline(np.add(self.times, self.delay), self.values, bc_type="clamped")
+
+
+def resolving_times(wavelet: Wavelet, start: float, end: float) -> Reals:
+    """Evenly spaced times that resolve a wavelet and its rate, over the part of its span between two times.
+
+    If it is constant between them, all the times are the same.
+    """
+    start, end = np.clip(wavelet.span, start, end)
+    count = FEWEST_TIMES
+    if isinstance(wavelet, Sampled):
+        count = int(np.clip(4 * (end - start) / np.quantile(np.diff(wavelet.times), 0.01), count, MOST_TIMES))
+        return np.linspace(start, end, count + 1)
+    while True:
+        times, spacing = np.linspace(start, end, count + 1, retstep=True)
+        changes, rates = np.diff(wavelet(times)), wavelet.derivative(times)
+        unexplained = changes - spacing * (rates[1:] + rates[:-1]) / 2  # under 1% at 20 samples a period
+        if count >= MOST_TIMES or np.abs(unexplained).sum() <= 0.01 * np.abs(changes).sum():
+            return times
+        count *= 2
