@@ -2,12 +2,14 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
 from mpi4py import MPI
+
+MOST_DESCRIBED, MOST_NAMED = 20, 200  # items in one message
 
 
 class InputError(ValueError):
@@ -43,6 +45,16 @@ def within(key: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{key}: {error}") from error.__cause__
+
+
+def raise_together(faults: Sequence[tuple[str, str]], what: str) -> None:
+    """Raise one `InputError` for all faults, if there are any. Each is an item's key and what is wrong with it."""
+    lines = [f"{key}: {fault}" for key, fault in faults[:MOST_DESCRIBED]]
+    if named := [key for key, _ in faults[MOST_DESCRIBED:MOST_NAMED]]:
+        more = f", and {len(faults) - MOST_NAMED} more" if len(faults) > MOST_NAMED else ""
+        lines.append(f"also {', '.join(named)}{more}")
+    if faults:
+        raise InputError(lines[0] if len(faults) == 1 else "\n  ".join([f"{len(faults)} {what}:", *lines]))
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -10,7 +10,7 @@ from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.sites import Site, find_sites, sparse_rows
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield, readout
-from acel_fenics.errors import InputError, on_all_ranks, within
+from acel_fenics.errors import InputError
 from acel_fenics.forms.fields import VOIGT
 from acel_fenics.problem.receivers import Quantity, Receiver
 from acel_fenics.traces import Traces
@@ -23,17 +23,15 @@ class Recorder:
 
     def __init__(self, space: Space, receivers: Sequence[Receiver]) -> None:
         self._space = space
-        keyed = {f"receivers[{index}] ({r.name})": r for index, r in enumerate(receivers)}
-        sites = find_sites(space, {key: receiver.position for key, receiver in keyed.items()})
         rows: dict[str, list[tuple[Group, Reals]]] = {}
-        seen: set[str] = set()
-        with on_all_ranks(space.comm):
-            for (key, receiver), site in zip(keyed.items(), sites, strict=True):
-                with within(key):
-                    if receiver.name in seen:
-                        raise InputError("an earlier receiver has this name")
-                    seen.add(receiver.name)
-                    rows |= self._rows(receiver, site)
+        first = {receiver.name: number for number, receiver in reversed(list(enumerate(receivers)))}
+
+        def add(number: int, site: Site) -> None:
+            if first[receivers[number].name] != number:
+                raise InputError("an earlier receiver has this name")
+            rows.update(self._rows(receivers[number], site))
+
+        find_sites(space, {f"receivers[{number}] ({r.name})": r.position for number, r in enumerate(receivers)}, add)
         self._names, self._positions = list(rows), {receiver.name: receiver.position for receiver in receivers}
         self._indices, self._matrix = sparse_rows(list(rows.values()))
         self.history: list[Reals] = []

@@ -1,6 +1,6 @@
 """Places points in the mesh, so that one on a face, edge or vertex counts once on any number of ranks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
-from acel_fenics.errors import InputError, format_point
+from acel_fenics.errors import InputError, format_point, on_all_ranks, raise_together
 from acel_fenics.problem.placement import MediumName
 
 
@@ -46,9 +46,37 @@ class Site:
                 yield self.space.layout.single(cell), basis / self.counts[int(is_fluid)]
 
 
-def find_sites(space: Space, points: Mapping[str, Sequence[float]]) -> list[Site]:
-    """Place points, given by the key that an error is to name."""
+def find_sites(
+    space: Space, points: Mapping[str, Sequence[float]], use: Callable[[int, Site], None] = lambda number, site: None
+) -> list[Site]:
+    """Place points, given by the key that an error is to name. One error names all that are misplaced.
+
+    `use` is given the number and the site of each that has one, and must not communicate. What it refuses joins
+    that error.
+    """
     positions = np.array(list(points.values()), dtype=float).reshape(-1, space.dim)
+    sites = _sites(space, positions)
+    beyond = np.maximum(space.interior[0] - positions, positions - space.interior[1])
+    in_layer = (beyond > 1e-6 * np.ptp(space.interior, axis=0)).any(axis=1) & bool(space.absorber.slabs)
+    whole, interior = (" to ".join(map(format_point, box)) for box in (space.cells.bounds, space.interior))
+    faults: dict[int, str] = {}
+    with on_all_ranks(space.comm):
+        for number, (position, site) in enumerate(zip(positions, sites, strict=True)):
+            try:
+                if not site.counts.any():
+                    raise InputError(f"position {format_point(position)} is outside the mesh, {whole}")
+                if in_layer[number]:
+                    raise InputError(f"position {format_point(position)} is outside {interior}, in an absorbing layer")
+                use(number, site)
+            except InputError as error:
+                faults[number] = str(error)
+    faults = {number: fault for found in space.comm.allgather(faults) for number, fault in found.items()}
+    keys = list(points)
+    raise_together([(keys[number], faults[number]) for number in sorted(faults)], "points cannot be placed")
+    return sites
+
+
+def _sites(space: Space, positions: Reals) -> list[Site]:
     index, cells, barycentric = space.cells.locate(positions)
     # A point on the edge of an absorbing layer belongs to the cells that are not in it.
     is_damped = (space.absorber.axes[cells] > 0) | (space.absorber.sponge[cells] > 0)
@@ -57,18 +85,10 @@ def find_sites(space: Space, points: Mapping[str, Sequence[float]]) -> list[Site
     counts = np.zeros((len(positions), 2), dtype=int)
     np.add.at(counts, (index, space.media.is_fluid[cells].astype(int)), 1)
     counts = space.comm.allreduce(counts)
-    for (key, position), count in zip(points.items(), counts, strict=True):
-        if not count.any():
-            low, high = map(format_point, space.cells.bounds)
-            raise InputError(f"{key}: position {format_point(position)} is outside the mesh, {low} to {high}")
-        beyond = np.maximum(space.interior[0] - position, position - space.interior[1])
-        if space.absorber.slabs and (beyond > 1e-6 * np.ptp(space.interior, axis=0)).any():
-            low, high = map(format_point, space.interior)
-            raise InputError(
-                f"{key}: position {format_point(position)} is outside {low} to {high}, in an absorbing layer"
-            )
-    basis = space.element.tabulate(barycentric)
-    return [Site(space, count, cells[index == k], basis[index == k]) for k, count in enumerate(counts)]
+    order = np.argsort(index, kind="stable")
+    cells, basis = cells[order], space.element.tabulate(barycentric)[order]
+    ends = np.searchsorted(index[order], np.arange(len(positions) + 1))
+    return [Site(space, count, cells[a:b], basis[a:b]) for count, a, b in zip(counts, ends, ends[1:], strict=False)]
 
 
 def sparse_rows(rows: Sequence[Sequence[tuple[Group, Reals]]]) -> tuple[Integers, csr_array]:

@@ -1,0 +1,44 @@
+"""One error names every point that cannot be placed."""
+
+import numpy as np
+import pytest
+from meshes import ROCK, distorted, make_space
+
+import acel_fenics as af
+from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.recorder import Recorder
+from acel_fenics.discrete.sites import find_sites
+
+
+@pytest.fixture(scope="module")
+def space():
+    return make_space(distorted(2, regions=1), {0: ROCK}, slabs=[Slab(0, 0, af.Sponge(), 300)])
+
+
+def test_faults_of_every_kind_come_together(space):
+    places = [("A", (500, 2000)), ("B", (500, 500)), ("C", (10, 500)), ("A", (600, 500))]
+    receivers = [*(af.Receiver(*place) for place in places), af.Receiver("D", (700, 500), side="fluid")]
+    with pytest.raises(af.InputError) as caught:
+        Recorder(space, receivers)
+    assert str(caught.value).split("\n  ") == [
+        "4 points cannot be placed:",
+        "receivers[0] (A): position (500, 2000) is outside the mesh, (0, 0) to (1000, 1000)",
+        "receivers[2] (C): position (10, 500) is outside (300, 0) to (1000, 1000), in an absorbing layer",
+        "receivers[3] (A): an earlier receiver has this name",
+        "receivers[4] (D): side is 'fluid', but no fluid is at this position",
+    ]
+    with pytest.raises(af.InputError, match=r"^receivers\[0\] \(A\): position [^\n]*$"):
+        Recorder(space, receivers[:2])
+
+
+def test_thousands_are_counted(space):
+    with pytest.raises(af.InputError, match=r"(?s)^5000 points.*P19: position.*also P20, .*P199, and 4800 more$"):
+        find_sites(space, {f"P{k}": (k, -1) for k in range(5000)})
+
+
+def test_each_site_is_that_of_its_own_point(space):
+    points = [*np.random.default_rng(0).uniform(400, 1000, (30, 2)), *space.cells.corners.reshape(-1, 2).clip(400)]
+    for point, site in zip(points, find_sites(space, dict(enumerate(points))), strict=True):
+        (alone,) = find_sites(space, {"": point})
+        np.testing.assert_array_equal(site.cells, alone.cells)
+        np.testing.assert_allclose(site.basis, alone.basis, atol=1e-13)
