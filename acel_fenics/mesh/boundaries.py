@@ -64,10 +64,13 @@ class Boundaries:
             raise InputError("boundaries: the mesh is not periodic: the faces on opposite sides do not match")
         return conditions
 
-    def is_unnamed(self, cells: Cells) -> Mask:
-        """Which boundary faces the table does not name as a surface of the mesh."""
-        is_surface = [bool(numbers(key, cells.tagged.surfaces)) for key in self.table]
-        return ~np.array([*is_surface, True])[self._entries(cells)]
+    def is_unnamed(self, cells: Cells) -> np.ndarray:
+        """For each boundary face, "" if the table names it as a surface of the mesh, or else what it gets, in words."""
+        gets = [
+            "" if numbers(key, cells.tagged.surfaces) else f"{'a wave' if callable(kind) else repr(kind)} from {key}"
+            for key, kind in self.table.items()
+        ]
+        return np.array([*gets, ""], dtype=object)[self._entries(cells)]
 
     def layered_sides(self, cells: Cells) -> dict[tuple[int, int], str]:
         """The kind of absorbing layer on each side of a mesh's bounding box that has one."""

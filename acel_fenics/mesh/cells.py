@@ -23,6 +23,7 @@ class Cells:
     Attributes:
         tagged: The mesh as the user gave it.
         mesh: The same cells, with ghosts and periodic joins.
+        periodic: The axes of those joins.
         origin: The user's index of each owned cell.
         corners: Shape (count, dim + 1, dim).
         gradients: Of the barycentric coordinates, shape (count, dim + 1, dim).
@@ -33,7 +34,7 @@ class Cells:
     """
 
     def __init__(self, tagged: TaggedMesh, periodic: Sequence[int] = ()) -> None:
-        self.tagged = tagged
+        self.tagged, self.periodic = tagged, list(periodic)
         self.mesh, self.origin = with_ghosts(tagged.mesh, periodic)
         self.comm: MPI.Intracomm = self.mesh.comm
         self.dim: int = self.mesh.topology.dim
@@ -73,6 +74,13 @@ class Cells:
     def face_corners(self, cells: Integers, faces: Integers) -> Reals:
         """Shape (n, dim, dim)."""
         return self.corners[cells[:, None], (faces[:, None] + 1 + np.arange(self.dim)) % (self.dim + 1)]
+
+    def face_vertices(self, cells: Integers, faces: Integers) -> Integers:
+        """The numbers of the `face_corners`, the same on all ranks and across periodic joins; shape (n, dim)."""
+        topology, count = self.mesh.topology, self.dim + 1
+        vertices = topology.connectivity(self.dim, 0).array.reshape(-1, count)
+        local = vertices[cells[:, None], (faces[:, None] + 1 + np.arange(self.dim)) % count]
+        return topology.index_map(0).local_to_global(local.ravel()).reshape(local.shape)
 
     def longest_edges(self, cells: Integers) -> Reals:
         """Shape (n,)."""
