@@ -1,18 +1,21 @@
 """The material of every cell."""
 
 from collections.abc import Callable, Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from dolfinx.fem import Function
 
 from acel_fenics import voigt
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.discrete.samples import Use, check_samples, points_at
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError, format_point, on_all_ranks, within
 from acel_fenics.mesh.cells import UNTAGGED, Cells
 from acel_fenics.mesh.tagged import numbers
 from acel_fenics.problem.constants import ROUND_OFF, Constants, sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
+
+_checked = WeakKeyDictionary[Cells, object]()  # the materials whose grids were last checked on each mesh
 
 
 def value_count(symmetry: Symmetry, dim: int) -> int:
@@ -23,17 +26,7 @@ def value_count(symmetry: Symmetry, dim: int) -> int:
 
 def points_in(cells: Cells, chosen: Integers, barycentric: Reals, on_read: Callable[[], None] = lambda: None) -> Points:
     """The same barycentric points in each of some owned cells. `on_read` is told when a DOLFINx function is read."""
-    x = cells.positions(chosen, barycentric)
-
-    def evaluate(function: Function) -> Reals:
-        if function.function_space.mesh._cpp_object is not cells.tagged.mesh._cpp_object:
-            raise InputError("a dolfinx.fem.Function must live on the simulation's mesh")
-        on_read()
-        padded = np.zeros((x.shape[1], 3), dtype=cells.tagged.mesh.geometry.x.dtype)
-        padded[:, : cells.dim] = x.T
-        return function.eval(padded, np.repeat(cells.origin[chosen], len(barycentric)).astype(np.int32))
-
-    return Points(x, evaluate)
+    return points_at(cells, np.repeat(chosen, len(barycentric)), cells.positions(chosen, barycentric), on_read)
 
 
 class Media:
@@ -64,11 +57,16 @@ class Media:
         self._mean = np.zeros((cells.count, value_count(Symmetry.ANISOTROPIC, self.dim)))
         self._samples: dict[int, Reals] = {}
         members = {key: np.flatnonzero(np.isin(cells.region, numbers(key, cells.tagged.regions))) for key in materials}
+        uses: dict[str | int, list[Use]] = {}
         with on_all_ranks(cells.comm):
             for key, material in materials.items():
                 with within(f"materials.{key}"):
-                    self._fill_phases(members[key], material)
+                    uses[key] = self._fill_phases(members[key], material)
             self._require_all_filled()
+        if _checked.get(cells) is not materials:
+            for key in materials:
+                check_samples(cells, f"materials.{key}", uses[key], within_box)
+            _checked[cells] = materials
         for key in materials if warn else ():
             for constants in filter(None, cells.comm.allgather(len(members[key]) and self.constants(members[key][:1]))):
                 warn_of_units(key, constants, self.dim)
@@ -150,27 +148,29 @@ class Media:
             speeds[chosen] = np.concatenate([np.empty(0), *parts])[which]
         return speeds
 
-    def _fill_phases(self, cells: Integers, material: Material) -> None:
+    def _fill_phases(self, cells: Integers, material: Material) -> list[Use]:
         if (phases := getattr(material, "phases", None)) is None:
-            return self._fill(cells, material)
+            return [self._fill(cells, material)]
         centres = self._cells.corners[cells].mean(axis=1)
         is_fluid = phases.is_fluid((centres if self._within_box is None else centres.clip(*self._within_box)).T)
-        self._fill(cells[is_fluid], phases.fluid)
-        return self._fill(cells[~is_fluid], phases.solid)
+        return [self._fill(cells[is_fluid], phases.fluid), self._fill(cells[~is_fluid], phases.solid)]
 
-    def _fill(self, cells: Integers, material: Material) -> None:
+    def _fill(self, cells: Integers, material: Material) -> Use:
         if (self.symmetry[cells] >= 0).any():
             raise InputError("its region already has another material")
+        use = Use(material, cells, [])
         for part in chunks(len(cells), 512):
             points = points_in(self._cells, cells[part], self._element.points, self._note_function)
             if self._within_box is not None:
                 points = Points(points.x.clip(*self._within_box[:, :, None]))
             constants = sample_material(material, points)
+            use.grids.extend(grid for grid in points._grids if grid not in use.grids)
             if constants.values.ndim == 1:
                 self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
-                return
+                break
             values = constants.values.reshape(len(cells[part]), len(self._element.points), -1)
             self._store(cells[part], Constants(constants.symmetry, values))
+        return use
 
     def _note_function(self) -> None:
         self.reads_functions = True

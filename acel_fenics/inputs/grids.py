@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point, unknown, within
 from acel_fenics.inputs.geography import Coordinates, Projection
 from acel_fenics.inputs.grid_formats import RawGrid, read_raw_grid
@@ -26,6 +26,9 @@ UNITS = {
     "mm": 1e-3,
     "gpa": 1e9,
 }
+
+ENORMOUS = 1e15  # no property or height comes near this, in SI units
+FILL_VALUES = (-999, -999.25, -9999, -99999, -32767, -32768, 999, 9999, 99999, 32767, 65535)  # usual marks of no data
 
 
 def in_si(unit: str) -> float:
@@ -76,13 +79,42 @@ class Grid:
     def _interpolator(self) -> RegularGridInterpolator:
         return RegularGridInterpolator(self.axes, self.values)
 
-    def _own_coordinates(self, x: Reals) -> Reals:
+    @cached_property
+    def _fills(self) -> Reals:
+        """The usual marks of no data that lie further from all other samples than those do from each other."""
+        marks = np.array(FILL_VALUES)
+        others = self.values[(np.abs(self.values) < ENORMOUS) & ~np.isin(self.values, marks)]
+        if not len(others):
+            return marks[:0]
+        margin = max(np.ptp(others), np.abs(others).max())
+        return marks[(marks < others.min() - margin) | (marks > others.max() + margin)]
+
+    def _is_fill(self, values: Reals) -> Mask:
+        return (np.abs(values) >= ENORMOUS) | np.isin(values, self._fills)
+
+    def _reach(self, low: Reals, high: Reals) -> tuple[Integers, Integers]:
+        """The first and last index of the samples that weigh on boxes (axes, ...) in the grid's own coordinates."""
+        first, last = [], []
+        for axis, start, end in zip(self.axes, low, high, strict=True):
+            slack = 1e-6 * np.diff(axis).min()
+            first.append((np.searchsorted(axis, start + slack, "right") - 1).clip(0, len(axis) - 1))
+            last.append(np.searchsorted(axis, end - slack).clip(0, len(axis) - 1))
+        return np.array(first), np.array(last)
+
+    def _position(self, index: Sequence[Any]) -> Reals:
+        return np.array([axis[i] for axis, i in zip(self.axes, index, strict=True)])
+
+    def _project(self, x: Reals) -> Reals:
         if len(x) < len(self.axes):
             raise InputError(f"a grid of {len(self.axes)} axes cannot give values at positions of {len(x)} coordinates")
         own = np.array(x if len(x) == len(self.axes) else x[[0, -1]][: len(self.axes)], dtype=float)
         if self._projection is not None:
             own[0], own[1] = self._projection.from_metres(own[0], own[1])
             own[0] += 360 * np.round((self.axes[0].mean() - own[0]) / 360)
+        return own
+
+    def _own_coordinates(self, x: Reals) -> Reals:
+        own = self._project(x)
         for values, axis in zip(own, self.axes, strict=True):
             covered = (values >= 2 * axis[0] - axis[1]) & (values <= 2 * axis[-1] - axis[-2])
             if not covered.all():
@@ -92,6 +124,23 @@ class Grid:
                 )
             values.clip(axis[0], axis[-1], out=values)
         return own.T
+
+
+def require_heights(top: Grid, low: Sequence[float], high: Sequence[float]) -> None:
+    """Refuse a surface that lacks a sample which weighs on the horizontal box from `low` to `high`."""
+    lattice = np.array(np.meshgrid(*np.linspace(low, high, 65).T, indexing="ij"))  # in degrees, the box is bent
+    own = top._project(lattice.reshape(len(low), -1)).reshape(-1, *lattice.shape[1:])
+    axes = tuple(range(1, own.ndim))
+    tiles = np.lib.stride_tricks.sliding_window_view(own, (2,) * len(low), axes).reshape(len(own), -1, 2 ** len(low))
+    first, last = top._reach(tiles.min(axis=2), tiles.max(axis=2))
+    used = np.zeros(top.values.shape, dtype=bool)
+    for start, end in zip(first.T, last.T, strict=True):
+        used[tuple(map(slice, start, end + 1))] = True
+    for index in np.argwhere(used & (np.isnan(top.values) | top._is_fill(top.values)))[:1]:
+        raise InputError(
+            f"the grid's sample at {format_point(top._position(index))} is {top.values[tuple(index)]:g}, "
+            "which marks missing data and is no height"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,14 @@
 """What a material gives once it is sampled and checked."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from acel_fenics import voigt
-from acel_fenics.arrays import Reals
-from acel_fenics.errors import InputError
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.errors import InputError, format_point
+from acel_fenics.inputs.grids import Grid
 from acel_fenics.logs import logger
 from acel_fenics.problem.medium import Material, Medium, Points, Symmetry
 
@@ -58,6 +60,82 @@ class Constants:
 
 def sample_material(material: Material, points: Points) -> Constants:
     """Sample a material and refuse what is not admissible. A constant one gives values of shape (count,)."""
+    try:
+        return _admissible(material, points)
+    except InputError:
+        _blame_sample(material, points)
+        raise
+
+
+def families(grids: Sequence[Grid]) -> list[list[Grid]]:
+    """Grids, grouped by the positions of their samples."""
+    found: dict[object, list[Grid]] = {}
+    for grid in grids:
+        found.setdefault((grid._projection is None, *(axis.tobytes() for axis in grid.axes)), []).append(grid)
+    return list(found.values())
+
+
+def first_bad_sample(
+    material: Material,
+    grids: Sequence[Grid],
+    samples: Integers,
+    points_of: Callable[[slice], Points],
+    judge: Callable[[Constants], None] = lambda constants: None,
+) -> tuple[int, str] | None:
+    """The first sample that a material refuses as it stands, without interpolation, and a message about it.
+
+    Args:
+        material: The material.
+        grids: One family of its grids.
+        samples: Flat indices into those.
+        points_of: Where to take its other properties, for some of the samples.
+        judge: May refuse more.
+    """
+    index = np.array(np.unravel_index(samples, grids[0].values.shape))
+
+    def attempt(part: slice) -> None:
+        values = {grid: grid.values[tuple(index[:, part])] for grid in grids}
+        judge(_admissible(material, replace(points_of(part), _samples=values)))
+
+    if (refusal := _first_refusal(attempt, 0, len(samples))) is None:
+        return None
+    at, names = tuple(index[:, refusal[0]]), {id(v): name for name, v in getattr(material, "__dict__", {}).items()}
+    values = ", ".join(f"{names.get(id(grid), 'a property')} = {grid.values[at]:g}" for grid in grids)
+    where = format_point(grids[0]._position(at))
+    return int(samples[refusal[0]]), f"{refusal[1]}: the grid's sample at {where} has {values}"
+
+
+def _first_refusal(attempt: Callable[[slice], object], start: int, end: int) -> tuple[int, str] | None:
+    """The first item in a range that an attempt refuses, by bisection, and why."""
+    if start == end:
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            attempt(slice(start, end))
+    except InputError as error:
+        if end - start == 1:
+            return start, str(error)
+        middle = (start + end) // 2
+        return _first_refusal(attempt, start, middle) or _first_refusal(attempt, middle, end)
+    return None
+
+
+def _blame_sample(material: Material, points: Points) -> None:
+    """Name the sample of a grid that a material was refused for, if there is one."""
+    if not points._grids:
+        return
+    refusal = _first_refusal(lambda part: _admissible(material, Points(points.x[:, part])), 0, points.x.shape[1])
+    if refusal is None or not refusal[1].endswith(format_point(points.x[:, refusal[0]])):
+        return
+    x = points.x[:, refusal[0], None]
+    for grids in families(points._grids):
+        first, last = grids[0]._reach(*[grids[0]._project(x)[:, 0]] * 2)
+        around = np.ravel_multi_index(np.ix_(*map(range, first, last + 1)), grids[0].values.shape).ravel()
+        if bad := first_bad_sample(material, grids, around, lambda part: Points(x.repeat(part.stop - part.start, 1))):
+            raise InputError(bad[1]) from None
+
+
+def _admissible(material: Material, points: Points) -> Constants:
     medium = material.sample(points)
     if not isinstance(medium, Medium):
         raise InputError(f"sample() must return a Medium, not {medium!r}")

@@ -1,7 +1,7 @@
 """The contract of a material plugin: given points, it returns the medium there."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import InputError, format_point
+from acel_fenics.inputs.grids import ENORMOUS, Grid
 
 # A number, a function of positions ``x`` with shape (dim, n), or a scalar DOLFINx function.
 type Property = float | Callable[..., Any] | Function
@@ -34,6 +35,8 @@ class Points:
 
     x: Reals
     _evaluate_function: Callable[[Function], Reals] | None = None
+    _samples: Mapping[Grid, Reals] = field(default_factory=dict)  # taken in place of those grids' values here
+    _grids: list[Grid] = field(default_factory=list)  # all that were evaluated
 
     def evaluate(self, value: Any, shape: tuple[int, ...] = ()) -> Reals:
         """The values of a `Property` here: shape ``(n, *shape)``, or `shape` for a constant.
@@ -48,7 +51,9 @@ class Points:
             if value.ufl_shape != shape:
                 raise InputError(f"a dolfinx.fem.Function has shape {value.ufl_shape}, where {shape} is needed")
             return self._evaluate_function(value).reshape(count, *shape)
-        if callable(value):
+        if isinstance(value, Grid):
+            value = self._read(value)
+        elif callable(value):
             value = value(self.x)
         if shape and isinstance(value, list | tuple):
             if len(value) != shape[0]:
@@ -71,8 +76,18 @@ class Points:
     def require(self, holds: Mask | np.bool_, message: str) -> None:
         """Raise an `InputError` that says where, unless a condition holds at every point."""
         if not np.all(holds):
-            where = f", at {format_point(self.x[:, np.argmin(holds)])}" if np.ndim(holds) else ""
+            where = f", at {format_point(self.x[:, np.argmin(holds)])}" if np.ndim(holds) and not self._samples else ""
             raise InputError(message + where)
+
+    def _read(self, grid: Grid) -> Reals:
+        if grid not in self._grids:
+            self._grids.append(grid)
+        if grid in self._samples:
+            self.require(~grid._is_fill(self._samples[grid]), "a value marks missing data")
+            return self._samples[grid]
+        values = grid(self.x)
+        self.require(~(np.abs(values) >= ENORMOUS), "a value marks missing data")
+        return values
 
 
 @dataclass(frozen=True)

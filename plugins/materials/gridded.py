@@ -3,13 +3,25 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import binary_dilation, distance_transform_edt, generate_binary_structure
 
-from acel_fenics import Grid, GridLayout, InputError, Medium, Phases, Points
+from acel_fenics import Grid, GridLayout, InputError, Medium, Phases, Points, Property
 from acel_fenics.plugins.materials.fluid import Fluid
 from acel_fenics.plugins.materials.isotropic import Isotropic
 
 Values = float | str | Path | Grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Water(Fluid):
+    """Water, with the vs of the samples in it that are neither water nor rock."""
+
+    vs: Property
+
+    def sample(self, points: Points) -> Medium:
+        medium = super().sample(points)
+        points.require(points.evaluate(self.vs) == 0, "vs must be 0 in water, and from 0 to 0.866 vp in rock")
+        return medium
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,16 +71,26 @@ class Gridded(GridLayout):
     def phases(self) -> Phases:
         vp, vs, density = (vars(self)[name] for name in ("vp", "vs", "density"))
         is_water = vs.values == 0
+        is_sound = (density.values > 0) & (vs.values >= 0) & (np.sqrt(0.75) * vp.values > vs.values)
+        is_sound &= ~(vp._is_fill(vp.values) | density._is_fill(density.values))
 
         def only(chosen: np.ndarray, *grids: Grid) -> list[Grid]:
-            """Each sample of the other medium gives way to the nearest of this one."""
+            """Each sample of the other medium gives way to the nearest sound one of this."""
             spacing = [np.ptp(axis) / len(axis) for axis in vs.axes]
-            nearest = tuple(distance_transform_edt(~chosen, spacing, return_distances=False, return_indices=True))
-            return [grid.with_values(grid.values[nearest]) for grid in grids]
+            donors = chosen & is_sound if (chosen & is_sound).any() else chosen
+            nearest = tuple(distance_transform_edt(~donors, spacing, return_distances=False, return_indices=True))
+            return [grid.with_values(np.where(chosen, grid.values, grid.values[nearest])) for grid in grids]
 
-        fluid = solid = None
+        fluid: Fluid | None = None
+        solid = None
         if is_water.any():
-            fluid = Fluid(**dict(zip(("vp", "density"), only(is_water, vp, density), strict=True)))
+            water = dict(zip(("vp", "density"), only(is_water, vp, density), strict=True))
+            beside_or_below = generate_binary_structure(is_water.ndim, 1)
+            beside_or_below[..., 2] = False  # what lies over the water is air, and may hold anything
+            strays = binary_dilation(is_water, beside_or_below) & ~is_water & ~is_sound
+            fluid = (
+                _Water(**water, vs=vs.with_values(np.where(strays, vs.values, 0))) if strays.any() else Fluid(**water)
+            )
         if not is_water.all():
             solid = Isotropic(**dict(zip(("vp", "vs", "density"), only(~is_water, vp, vs, density), strict=True)))
 
