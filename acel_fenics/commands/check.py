@@ -19,6 +19,8 @@ def check(case: Annotated[Path, typer.Argument(help="The case file.")]) -> None:
         simulation = load_case(case)
     found, summary = forecast(simulation), simulation.summary
     say("cells: {cells} of degree {degree}, in {precision} precision on {ranks} rank(s)".format(**summary))
+    tolerance = simulation._problem.solver.tolerance
+    say(f"tolerance: {tolerance:g} ({100 * tolerance:g}% error in a trace)")
     if found.points_per_wavelength:
         say(
             "points per shortest wavelength: {:.1f} at the least, {:.1f} in the median".format(
