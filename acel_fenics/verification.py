@@ -159,5 +159,10 @@ def _accurate_step(problem: Problem, simulation: Simulation, size: float, end: f
 
 
 def rate(rows: Sequence[Row], norm: str = "velocity") -> float:
-    """The least-squares slope of the error against the spacing, as in the paper."""
+    """The least-squares slope of the error against the spacing, as in the paper.
+
+    It is NaN if any error is not finite.
+    """
+    if not np.isfinite([list(row.errors.values()) for row in rows]).all():
+        return math.nan
     return float(np.polyfit(np.log([row.size for row in rows]), np.log([row.errors[norm] for row in rows]), 1)[0])

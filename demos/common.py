@@ -1,6 +1,7 @@
 """The command line and the output that all demos share."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -60,9 +61,9 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def check(what: str, value: float, limit: float) -> None:
-    """Report a figure, and end with status 1 if it is above its limit."""
+    """Report a figure, and end with status 1 if it is above its limit or not finite."""
     say(f"{what}: {value:.3g} (limit {limit:.3g})")
-    if not value <= limit:
+    if not (math.isfinite(value) and value <= limit):
         raise SystemExit(1)
 
 

@@ -42,10 +42,22 @@ def read_csv(path):
     return {name: table[name] for name in table.dtype.names}
 
 
+def assert_finite(*arrays):
+    for values in arrays:
+        assert np.isfinite(values).all(), "a value is not finite"
+
+
+def relative(difference, scale):
+    """The largest ratio, never NaN: on a scale of zero, any difference is infinite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(difference == 0, 0, np.divide(difference, scale)).max(initial=0)
+
+
 def largest_difference(actual, expected):
     """Between two sets of channels, each relative to the peak of its receiver's quantity."""
     assert list(actual) == list(expected)
+    assert_finite(*(channels[name] for channels in (actual, expected) for name in expected))
     peaks = {}
     for name, values in expected.items():
         peaks[name.rstrip("xyz")] = max(peaks.get(name.rstrip("xyz"), 0), np.abs(values).max())
-    return max(np.abs(actual[name] - expected[name]).max() / peaks[name.rstrip("xyz")] for name in expected)
+    return max(relative(np.abs(actual[name] - expected[name]).max(), peaks[name.rstrip("xyz")]) for name in expected)

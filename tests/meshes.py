@@ -7,6 +7,7 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 import ufl
+from commands import assert_finite, relative
 
 from acel_fenics import PML, Medium, Sponge, TaggedMesh
 from acel_fenics.discrete.absorber import Slab
@@ -94,8 +95,9 @@ def random_state(operator, seed=0):
 def disagreement(space, actual, expected):
     """The largest difference in any field of any class of cell, over that field's largest value."""
     views = [view for group in space.layout.groups for view in (group.waves, group.memory)]
+    assert_finite(actual, expected)
     return max(
-        (np.abs(view(actual - expected)).max(axis=(0, 1)) / np.abs(view(expected)).max(axis=(0, 1))).max(initial=0)
+        relative(np.abs(view(actual - expected)).max(axis=(0, 1)), np.abs(view(expected)).max(axis=(0, 1)))
         for view in views
     )
 

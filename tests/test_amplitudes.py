@@ -117,7 +117,7 @@ def test_a_receiver_on_the_seabed_names_its_side():
     traces = seabed_run(af.Injection((0, 300), af.Ricker(2.0)), receivers)
     peak = np.abs(traces["solid.vy"]).max()
     assert np.abs(traces["fluid.vy"] - traces["solid.vy"]).max() < 0.01 * peak
-    assert np.abs(traces["fluid.vx"] - traces["solid.vx"]).max() > 0.3 * peak  # the water slips
+    assert 0.3 * peak < np.abs(traces["fluid.vx"] - traces["solid.vx"]).max() < np.inf  # the water slips
     assert "solid.p" not in traces
     np.testing.assert_array_equal(traces["None.p"], traces["fluid.p"])
     np.testing.assert_array_equal(traces["None.vx"], traces["solid.vx"])
@@ -147,7 +147,7 @@ def test_sampling_between_steps_keeps_fourth_order():
 
     source, receivers = af.Injection((0, 300), af.Ricker(2.0, 0.8)), [af.Receiver("R", (900, 200))]
     converged = seabed_run(source, receivers, sample_interval=0.0137, dt=0.0005)
-    assert np.log2(error(0.004) / error(0.002)) > 3.8
+    assert 3.8 < np.log2(error(0.004) / error(0.002)) < np.inf
 
 
 def test_displacement_and_strain_follow_from_velocity():

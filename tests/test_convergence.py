@@ -122,7 +122,7 @@ def test_materials_that_vary_inside_cells_keep_the_order(material):
         simulation = af.Simulation(box, {"m": material}, time=af.Time(1), sources=[forcing], **options)
         return simulation.run().wavefield.norms(wave)["energy"]
 
-    assert np.log2(error(10) / error(20)) > 3.7
+    assert 3.7 < np.log2(error(10) / error(20)) < np.inf
 
 
 def test_initial_parts_add_up_and_volume_injection_raises_the_pressure():

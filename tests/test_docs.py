@@ -8,8 +8,8 @@ from commands import ROOT, acel, python
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 CHECKS = {
-    "README.md": "assert abs(result.traces['H1.p']).max() > 0 and pressure.x.array.any()",
-    "python.md": "assert max(energies) > energies[-1] > 0 and strain.ufl_shape == (2, 2)",
+    "README.md": "assert all(0 < abs(x).max() < 1e300 for x in (result.traces['H1.p'], pressure.x.array))",
+    "python.md": "assert 1e300 > sum(energies) and max(energies) > energies[-1] > 0 and strain.ufl_shape == (2, 2)",
 }
 
 

@@ -1,6 +1,6 @@
 """Checks a flux on random faces between random materials, in two and three dimensions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.linalg import expm
@@ -34,9 +34,9 @@ def check_flux(flux: Flux) -> Iterator[Finding]:
     }
     for name, (measure, meaning) in properties.items():
         for kind, samples in faces.items():
-            worst = max(map(measure, samples))
+            worst = _worst(map(measure, samples))
             yield Finding(f"{name}, {kind}", worst <= TOLERANCE, f"largest {meaning}: {worst:.1e}")
-    worst = max(sample.wall_energy_gain() for kind in ("solid-solid", "fluid-fluid") for sample in faces[kind])
+    worst = _worst(sample.wall_energy_gain() for kind in ("solid-solid", "fluid-fluid") for sample in faces[kind])
     yield Finding("dissipation, free and rigid walls", worst <= TOLERANCE, f"largest gain of energy: {worst:.1e}")
 
 
@@ -59,18 +59,18 @@ class _Faces:
         dv, dt = v1 - v0, self._traction[1] - self._traction[0]
         self._matrices = [self._matrix(side, self._normals * (1 - 2 * side), self._sides) for side in (0, 1)]
         self._corrections = [self._apply(self._matrices[0], dv, dt), self._apply(self._matrices[1], -dv, dt)]
-        self._scale = max(1.0, *(np.abs(matrix).max() for matrix in self._matrices))
+        self._scale = float(np.abs(self._matrices).max(initial=1))
 
     def inconsistency(self) -> float:
         """An exact solution has no jump but a slip along a fluid."""
         slip = self._identity - self._welded
-        return max(np.abs(matrix[:, :, : self._dim] @ slip).max() for matrix in self._matrices) / self._scale
+        return _worst(np.abs(matrix[:, :, : self._dim] @ slip).max() for matrix in self._matrices) / self._scale
 
     def asymmetry(self) -> float:
         (cv0, ct0), (cv1, ct1) = self._corrections
         velocity = self._welded @ (self._velocity[0] + cv0 - self._velocity[1] - cv1)
         traction = self._traction[0] + ct0 - (self._traction[1] - ct1)
-        return max(np.abs(velocity).max(), np.abs(traction).max()) / self._scale
+        return np.abs([velocity, traction]).max() / self._scale
 
     def dependence_on_axes(self) -> float:
         spin = self._rng.standard_normal((self._dim, self._dim))
@@ -88,7 +88,7 @@ class _Faces:
     def wall_energy_gain(self) -> float:
         v, t, sides = self._velocity[0], self._traction[0], self._sides[:1] * 2
         walls = [self._matrix(0, self._normals, sides, wall) for wall in (Condition.FREE, Condition.RIGID)]
-        return max(_largest(_work(v, t, *self._apply(wall, -v, -t))) for wall in walls) / self._scale
+        return _worst(_largest(_work(v, t, *self._apply(wall, -v, -t))) for wall in walls) / self._scale
 
     def _matrix(self, side: int, normals: Reals, sides: list[SideValues], wall: Condition | None = None) -> Reals:
         """The flux as one side sees it, shape (faces, 2 dim, 2 dim). A fluid feels only the normal velocity."""
@@ -118,5 +118,12 @@ def _work(velocity: Reals, traction: Reals, velocity_correction: Reals, traction
     return (velocity + velocity_correction).swapaxes(1, 2) @ traction + velocity.swapaxes(1, 2) @ traction_correction
 
 
+def _worst(values: Iterable[float]) -> float:
+    """The largest, or infinity if any is not finite: Python's max drops NaN."""
+    return max(value if np.isfinite(value) else np.inf for value in values)
+
+
 def _largest(form: Reals) -> float:
+    if not np.isfinite(form).all():
+        return np.inf
     return float(np.linalg.eigvalsh(form + form.swapaxes(1, 2)).max()) / 2

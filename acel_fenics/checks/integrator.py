@@ -45,5 +45,8 @@ def check_integrator(integrator: Integrator) -> Iterator[Finding]:
         errors.append(float(np.linalg.norm(state - system.exact(4))))
         if len(errors) > 1 and errors[-1] < 1e-9:
             break
+    if not np.isfinite(errors).all():
+        yield Finding("order", False, "a step gave a value that is not finite")
+        return
     order = np.log2(errors[-2] / errors[-1])
     yield Finding("order", order >= integrator.order - 0.2, f"measured {order:.2f}, stated {integrator.order}")

@@ -1,5 +1,6 @@
 """``acel verify``."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -35,5 +36,7 @@ def verify(
             say(f"{row.size:8.1f} {row.cells:7d} {row.steps:6d}", *columns)
     rate = verification.rate(rows)
     say(f"rate {rate:.2f} (needed: {degree + 0.5})")
-    if not rate >= degree + 0.5:
+    if not math.isfinite(rate):
+        raise RunError("there is no rate: an error is zero or not finite")
+    if rate < degree + 0.5:
         raise RunError(f"the rate {rate:.2f} is below {degree + 0.5}")
