@@ -3,6 +3,7 @@
 from acel_fenics.exact.fullspace import fullspace_pressure, fullspace_velocity
 from acel_fenics.exact.harmonic import ExactWave, group_velocities, plane_wave
 from acel_fenics.exact.interface import rayleigh_wave, reflected_wave, scholte_wave, stoneley_wave
+from acel_fenics.exact.layered import layered_traces
 from acel_fenics.exact.plate import plate_pressure
 from acel_fenics.exact.seabed import Seabed, seabed_traces
 
@@ -12,6 +13,7 @@ __all__ = [
     "fullspace_pressure",
     "fullspace_velocity",
     "group_velocities",
+    "layered_traces",
     "plane_wave",
     "plate_pressure",
     "rayleigh_wave",
