@@ -63,7 +63,7 @@ def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spect
             raise InputError("solver.integrator: it is unstable with a flux that damps so little; use 'lserk4'")
         found = cluster(space, excitation.near_points, time, spectrum, integrator.most_clusters)
         clustered = ClusteredOperator(space, dtype, found.levels, excitation)
-        dt = min(stability.coarsest_step(clustered, integrator, found, time.end), _longest_step(time, spectrum))
+        dt = stability.coarsest_step(clustered, integrator, time.end, _longest_step(time, spectrum))
         sizes = space.comm.allreduce(np.bincount(found.levels, minlength=found.count)).tolist()
         if found.count > 1:
             log.info("local time steps: clusters of %s cells, which cut the work %.2g times", sizes, found.gain)

@@ -1,79 +1,34 @@
-"""Measures the largest stable time step, for any flux and integrator.
+"""Finds the longest stable time step from eigenvalues of the real operator, for any flux, mesh and integrator.
 
-Noise is advanced on the real operator while the step is steered until the noise grows by `GROWTH` a step. That
-is a power iteration that singles out the very mode that limits the step. The integrator's stability function
-then tells how far to back off for no mode to grow.
+A one-step method is stable if the operator's eigenvalues, times the step, lie in its stability region. A predictor has
+no such region, and its clusters feel each other, so there the eigenvalues are those of the whole step.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
-from acel_fenics.clusters.levels import Clustering
+from acel_fenics.arrays import Reals
 from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.costs import ADER_STEP
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
+from acel_fenics.marching.noise import Sketch
+from acel_fenics.marching.noise import fill_with_noise as _noise
+from acel_fenics.marching.region import StabilityRegion, amplification
+from acel_fenics.marching.ritz import Ritz, ritz_values
 from acel_fenics.operators.flux_matrix import damping
 from acel_fenics.stepping import Integrator, System
 
-GROWTH = 1.5
-MARGIN = 0.97  # for what the iteration has not yet converged
-ROUND, RUN_STEPS, MOST_ROUNDS = 6, 100, 10  # the iteration gets a further round of steps for so many of the run's
+__all__ = ["StabilityRegion", "_noise", "amplification", "coarsest_step", "predictor_share", "stable_step"]
 
-
-class Oscillators(System):
-    """``du/dt = z u`` for many complex ``z`` at once, in real arithmetic."""
-
-    def __init__(self, rates: np.ndarray) -> None:
-        super().__init__()
-        self._rates = rates.ravel()
-
-    def zeros(self) -> Reals:
-        return np.zeros(2 * len(self._rates))
-
-    def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
-        return np.multiply(self._rates, state.view(complex), out=None if out is None else out.view(complex)).view(float)
-
-
-def amplification(integrator: Integrator, z: np.ndarray) -> np.ndarray:
-    """The stability function: what one step multiplies a mode by, for each ``z = dt * eigenvalue``."""
-    with np.errstate(all="ignore"):
-        after = integrator.step(Oscillators(z), np.ones(z.size, complex).view(float), 0.0, 1.0)
-    return np.ascontiguousarray(after).view(complex).reshape(z.shape)
-
-
-@dataclass(frozen=True)
-class StabilityRegion:
-    """An integrator's stability region in the left half-plane.
-
-    Attributes:
-        reach: Its largest radius; infinite if it has no bound.
-        back_off: Scaling by this takes every point that grows by at most `GROWTH` into the region.
-        steepness: The largest ``d log(growth) / d log(dt)`` on the way there.
-    """
-
-    reach: float
-    back_off: float
-    steepness: float
-
-    @classmethod
-    def of(cls, integrator: Integrator) -> "StabilityRegion":
-        """Trace the region by taking one step on the test equation."""
-        radii = np.geomspace(1e-2, 300, 2500)
-        z = np.exp(1j * np.linspace(np.pi / 2, np.pi, 31))[:, None] * radii
-        growth = np.abs(amplification(integrator, z))
-        # Schemes of order two grow on the whole imaginary axis, but slowly enough for the flux to damp it.
-        unstable = ~(growth <= 1 + 1e-3)
-        if not unstable.any():
-            return cls(math.inf, 1.0, 1.0)
-        bounded = unstable.any(axis=1)
-        inner = radii[unstable.argmax(axis=1)][bounded]
-        outer = radii[::-1][(growth[:, ::-1] <= GROWTH).argmax(axis=1)][bounded]
-        ratios = np.minimum(inner / outer, 0.999)
-        return cls(inner.max(), ratios.min(), math.log(GROWTH) / -math.log(ratios.max()))
+CONVERGED = 0.03  # an eigenvalue is known well enough once its residual moves the step by less than this
+MARGIN = 0.97  # a mode that this step lets grow would have grown by 3% or more in each iteration of the search
+SHARE_OF_RUN = 0.02  # of a long run's work, which goes into looking further for a mode that the noise hardly holds
+MOST_ITERATIONS, MOST_TRIALS = 120, 20
+GRAIN = 256  # steps are whole powers of this root of two, times a time scale, so that round-off cannot change them
+NO_STEP = "no stable time step was found: check the flux and the integrator with 'acel plugins check'"
 
 
 def stable_step(
@@ -83,32 +38,56 @@ def stable_step(
 
     Args:
         space: The discretisation.
-        system: Its equations, with no sources.
+        system: Its equations, with no sources. Any implicit entries are held at rest.
         integrator: The method.
         scales: The `Space.time_scales`; infinite for cells that the system leaves at rest.
         duration: Of the run.
     """
-    region = StabilityRegion.of(integrator)
-    shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
+    region, search = StabilityRegion.of(integrator), _Search(space, system, scales)
     if math.isinf(region.reach):
-        return 4 * shortest
+        return 4 * search.scale
+    shift, ring = 0.25, np.exp(2j * np.pi * np.arange(16) / 16)  # the shift is about the centre of a usual region
 
-    guess = 1.5 * region.reach * shortest
-    found = _growing_step(space, system, integrator, scales, guess, region.steepness, duration)
-    return MARGIN * region.back_off * found
+    def shifted(state: Reals) -> Reals:
+        rate = system.rate(state, 0.0, system.scratch())
+        rate *= search.scale / shift
+        state += rate
+        state[system.implicit] = 0
+        return state
+
+    stages = duration / search.scale  # about, since the reach of a method is near its number of stages
+    for ritz in search.estimates(shifted, stages):
+        rates, errors = shift * (ritz.values - 1), shift * ritz.residuals
+        steps = region.longest_steps(rates)
+        first = steps.argmin()
+        safe = min(steps[first], region.longest_steps(rates[first] + errors[first] * ring).min())
+        if safe > (1 - CONVERGED) * steps[first] or ritz.iterations >= MOST_ITERATIONS:
+            return MARGIN * search.rounded(safe * search.scale)
+    raise InputError(NO_STEP)
 
 
-def coarsest_step(operator: ClusteredOperator, integrator: Integrator, clusters: Clustering, duration: float) -> float:
-    """The step of the coarsest cluster, for a run of some duration.
+def coarsest_step(
+    operator: ClusteredOperator, integrator: Integrator, duration: float, longest: float = math.inf
+) -> float:
+    """The step of the coarsest cluster, for a run of some duration; or `longest`, if that is stable."""
+    space, coarsest = operator.space, 2 ** (len(operator.clusters) - 1)
+    scales = space.time_scales / 2.0 ** operator.levels[: space.cells.count]
+    search, abreast = _Search(space, operator, scales), _Abreast(operator)
+    usual = ADER_STEP[space.dim] * search.scale
+    most = min(longest / coarsest, predictor_share(space) * usual) / MARGIN
+    dt, steps = min(usual, most), duration / (coarsest * min(usual, most))
 
-    A predictor has no stability function. The mode that limits it is one that the flux damps, and it grows at least
-    as fast with the step as in Euler's method, where a step multiplies it by ``1 - a dt``.
-    """
-    space, system, coarsest = operator.space, _Abreast(operator), 2 ** (clusters.count - 1)
-    own = space.time_scales / 2.0**clusters.levels
-    found = _growing_step(space, system, integrator, own, 2 * clusters.scale, 3, duration / coarsest)
-    bound = predictor_share(space) * ADER_STEP[space.dim] * clusters.scale
-    return min(MARGIN * 2 / (1 + GROWTH) * found, bound) * coarsest
+    for _ in range(MOST_TRIALS):  # Newton's method for the step at which the first mode reaches the unit circle
+        room = _room(search.estimates(lambda state, dt=dt: integrator.step(abreast, state, 0.0, dt), steps))
+        tried, dt = dt, min(search.rounded(dt * (room if room < 1 else room**0.6)), most)
+        if 0.9 < dt / tried < 1.06:
+            break
+    for _ in range(MOST_TRIALS):  # the whole step has the last word
+        whole = search.estimates(lambda state, dt=dt: integrator.step(operator, state, 0.0, dt * coarsest), steps)
+        if (growth := _growth(whole)) == 1:
+            return MARGIN * dt * coarsest
+        dt = search.rounded(dt * np.clip(growth**-0.5, 0.9, 0.98))
+    raise InputError(NO_STEP)
 
 
 def predictor_share(space: Space) -> float:
@@ -144,83 +123,59 @@ class _Abreast(System):
             cluster.correct(state, t, dt * 2**level, False)
 
 
-def _growing_step(
-    space: Space, system: System, integrator: Integrator, scales: Reals, dt: float, steepness: float, duration: float
-) -> float:
-    """The step at which the fastest mode grows by `GROWTH`."""
-    shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
-    for _ in range(8):
-        state = _noise(space, system.zeros(), (shortest / scales) ** 4)
-        if found := _steer(space, system, integrator, state, dt, steepness):
-            dt, state = found
-            return _refine(space, system, integrator, state, dt, steepness, duration)
-        dt /= 30  # it overflowed
-    raise InputError("no stable time step was found: check the flux and the integrator with 'acel plugins check'")
+class _Search:
+    """Runs Krylov iterations from noise, which is strongest in the cells of the shortest time scales.
 
-
-def _steer(
-    space: Space, system: System, integrator: Integrator, state: Reals, dt: float, steepness: float
-) -> tuple[float, Reals] | None:
-    """The step at which a state comes to grow by `GROWTH`, and what it has become; or None after an overflow."""
-    _normalise(space, state)
-    tried = [dt]
-    for _ in range(80):
-        state = integrator.step(system, state, 0.0, tried[-1])
-        if not 0 < (growth := _normalise(space, state)) < math.inf:
-            return None
-        tried.append(tried[-1] * (GROWTH / growth) ** (1 / max(steepness, 4)))
-        # A complex pair of modes makes the step oscillate, and then only its mean settles.
-        settled = len(tried) > 12 and max(tried[-4:]) < 1.006 * min(tried[-4:])
-        if settled or (len(tried) > 24 and abs(sum(tried[-8:]) / sum(tried[-16:-8]) - 1) < 0.006):
-            break
-    return min(tried[-4:]), state
-
-
-def _refine(
-    space: Space, system: System, integrator: Integrator, state: Reals, dt: float, steepness: float, duration: float
-) -> float:
-    """Steer on from a step that seems to have settled, in rounds that take one energy each.
-
-    A mode that the noise hardly holds can still be hidden. The longer the run would give it to grow, the more rounds.
+    Attributes:
+        scale: The shortest of those on any rank.
     """
-    steps = [dt]
-    for _ in range(math.ceil(min(duration / (RUN_STEPS * dt), MOST_ROUNDS))):
-        for _ in range(ROUND):
-            state = integrator.step(system, state, 0.0, steps[-1])
-        growth = _normalise(space, state) ** (1 / ROUND)
-        steps.append(steps[-1] * (GROWTH / growth) ** (1 / max(steepness, 3)))
-    return min(steps[-2:])
+
+    def __init__(self, space: Space, system: System, scales: Reals) -> None:
+        self.scale: float = min(space.comm.allgather(scales.min(initial=np.inf)))
+        self._space, self._system, self._sketch, self._seed = space, system, Sketch(space), 0
+        self._weights = (self.scale / scales) ** 4
+        # A mode starts with one part in so many of the noise, and each iteration multiplies its lead.
+        modes = space.comm.allreduce(int(space.layout.unknowns()[scales < 2 * self.scale].sum()))
+        self._least = math.ceil(2 * math.log(modes))
+
+    def estimates(self, apply: Callable[[Reals], Reals], in_run: float) -> Iterator[Ritz]:
+        """Of the eigenvalues of a map, each time from new noise. The run is as much work as `in_run` iterations."""
+        self._seed += 1
+        state = _noise(self._space, self._system.zeros(), self._weights, self._seed)
+        least = max(self._least, int(min(SHARE_OF_RUN * in_run, MOST_ITERATIONS / 2)))
+        return ritz_values(apply, state, self._sketch, least)
+
+    def rounded(self, dt: float) -> float:
+        """Down, to the `GRAIN`."""
+        return self.scale * 2 ** (math.floor(GRAIN * math.log2(dt / self.scale)) / GRAIN)
 
 
-def _normalise(space: Space, state: Reals) -> float:
-    """Scale a state to unit energy, and return the norm that it had."""
-    with np.errstate(all="ignore"):
-        norm = math.sqrt(abs(space.energy(state, exact=False)))
-        state /= norm
-    return norm
+def _room(estimates: Iterator[Ritz]) -> float:
+    """How many times longer a step can be before a mode grows, if its eigenvalue moves away from 1 in proportion."""
+
+    def to_circle(values: np.ndarray) -> Reals:
+        return 2 * (1 - values.real) / np.abs(1 - values) ** 2
+
+    for ritz in estimates:
+        far = ritz.values.real < 0.7  # nearer to 1 lie the waves that the mesh resolves
+        if not far.any():
+            return 4.0
+        rooms = to_circle(values := ritz.values[far])
+        first = rooms.argmin()
+        safe = to_circle(values[first] + ritz.residuals[far][first] * np.exp(1j * np.angle(values[first])))
+        if safe > (1 - CONVERGED) * rooms[first] or not 0.8 < rooms[first] < 1.25 or ritz.iterations >= MOST_ITERATIONS:
+            return float(np.clip(safe, 0.25, 4))
+    return 0.1
 
 
-def _noise(space: Space, state: Reals, weights: Reals) -> Reals:
-    """Fill a state with noise whose energy in a cell is about its weight squared. It depends on no numbering."""
-    rng = np.random.default_rng(0)
-    patterns = space.element.from_lagrange @ rng.standard_normal((257, space.element.size, 9))
-    amplitudes = rng.uniform(0.5, 1.5, 251) * rng.choice([-1, 1], 251)  # none so small as to hide a cell's modes
-    keys = _hash(space.cells.corners)
-    for group in space.layout.parts():
-        cells, density = group.cells, space.media.density(group.cells)
-        size = weights[cells] * amplitudes[keys[cells] % len(amplitudes)] / np.sqrt(space.cells.volume[cells])
-        values = patterns[keys[cells] % len(patterns), :, : group.fields] * size[:, None, None]
-        values[..., : space.dim] /= np.sqrt(density)[:, None, None]
-        # Stress from a random strain, so that a soft solid's shear does not take all the energy.
-        stiffness = space.media.stiffness(cells)[:, : group.fields - space.dim, : group.fields - space.dim]
-        values[..., space.dim :] = values[..., space.dim :] @ np.linalg.cholesky(stiffness).swapaxes(1, 2)
-        group.waves(state)[:] = values
-    return state
-
-
-def _hash(corners: Reals) -> Integers:
-    bits = np.ascontiguousarray(corners + 0.0).view(np.uint64).reshape(len(corners), math.prod(corners.shape[1:]))
-    keys = np.zeros(len(corners), dtype=np.uint64)
-    for column in bits.T:
-        keys = (keys ^ column ^ (keys >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
-    return (keys >> np.uint64(33)).astype(np.int64)
+def _growth(estimates: Iterator[Ritz]) -> float:
+    """What a step multiplies the fastest mode by; exactly 1 if none grows."""
+    for ritz in estimates:
+        sizes = np.abs(ritz.values)
+        # Static fields and resolved waves lie on the circle, and their estimates stray a little to either side.
+        outside = sizes > 1.005
+        if not outside.any():
+            return 1.0
+        if (sizes - ritz.residuals)[outside].max() > 1 or ritz.iterations >= MOST_ITERATIONS:
+            return float(sizes.max())
+    return math.inf
