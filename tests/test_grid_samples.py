@@ -58,6 +58,15 @@ def test_any_material_and_any_property_is_checked():
         fill(Thomsen(**SOUND, tilt=tilt))
 
 
+def test_a_sample_is_judged_with_the_other_properties_at_its_own_place():
+    def vs(x):
+        return np.where(x[0] < 500, 500.0, 1700.0)
+
+    fill(Isotropic(vp=grids(2, "vp", (20, 30), 1000)["vp"], vs=vs, density=2000))
+    with pytest.raises(af.InputError, match=r"vs must be below.*\(700, 500\) has vp = 1000"):
+        fill(Isotropic(vp=grids(2, "vp", (40, 30), 1000)["vp"], vs=vs, density=2000))
+
+
 def test_a_sample_that_a_point_happens_to_see_is_named_too():
     with pytest.raises(af.InputError, match=r"\(300, 500\) has .*vp = 1e\+30"):
         sample_material(Isotropic(**grids(2, "vp", (20, 30), 1e30)), af.Points(np.array([[0, 319.0], [0, 490]])))

@@ -165,6 +165,7 @@ class Media:
                 points = Points(points.x.clip(*self._within_box[:, :, None]))
             constants = sample_material(material, points)
             use.grids.extend(grid for grid in points._grids if grid not in use.grids)
+            use.has_functions |= bool(points._functions)
             if constants.values.ndim == 1:
                 self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
                 break

@@ -16,19 +16,21 @@ from acel_fenics.problem.constants import Constants, families, first_bad_sample
 from acel_fenics.problem.medium import Material, Points
 
 MOST_LIKELY = 3e4  # in m/s and in kg/m^3: well above diamond's speed and osmium's density
+BLOCK = 4096  # samples that are screened together
 ON_FACE = 1e-6  # a barycentric coordinate that counts as zero
 IMPOSSIBLE, NEARBY, UNLIKELY = range(3)
 
 log = logger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Use:
-    """A material, the owned cells that it fills, and the grids that it read there."""
+    """A material, the owned cells that it fills, the grids that it read there, and whether it read functions."""
 
     material: Material
     cells: Integers
     grids: list[Grid]
+    has_functions: bool = False
 
 
 def points_at(cells: Cells, holders: Integers, x: Reals, on_read: Callable[[], None] = lambda: None) -> Points:
@@ -73,10 +75,39 @@ def _faults(cells: Cells, use: Use, grids: list[Grid], within_box: Reals | None)
             yield (IMPOSSIBLE if is_inside else NEARBY, *bad) if bad else (UNLIKELY, *doubtful)
 
     corners = cells.corners[use.cells] if within_box is None else cells.corners[use.cells].clip(*within_box)
-    seen = np.zeros(grids[0].values.size, dtype=bool)
+    seen, near = np.zeros(grids[0].values.size, dtype=bool), np.arange(len(corners))
+    if len(grids) == len(use.grids) and not use.has_functions:
+        near = _screen(use.material, grids, corners, seen)
     for is_inside in (True, False):
-        for samples, holders, x in _samples_at(grids[0], corners, seen, is_inside):
-            yield from look(samples, use.cells[holders], x, is_inside)
+        for samples, holders, x in _samples_at(grids[0], corners[near], seen, is_inside):
+            yield from look(samples, use.cells[near[holders]], x, is_inside)
+
+
+def _screen(material: Material, grids: list[Grid], corners: Reals, seen: Mask) -> Integers:
+    """Mark whole blocks of sound samples as `seen`, and give the cells near the other blocks.
+
+    It spares most of the geometry, for a material in which nothing but these grids varies.
+    """
+    grid, (count, _, dim) = grids[0], corners.shape
+    shape, side = grid.values.shape, round(BLOCK ** (1 / len(grid.axes)))
+    own = grid._project(corners.reshape(-1, dim).T).reshape(len(shape), count, -1)
+    first, last = (index // side for index in grid._reach(own.min(axis=2), own.max(axis=2)))
+    suspect = np.zeros(np.add(shape, side - 1) // side, dtype=bool)
+    for _, blocks in _in_boxes(first, last):
+        suspect[tuple(blocks)] = True
+
+    def anywhere(part: slice) -> Points:
+        return Points(corners[0].mean(axis=0)[:, None].repeat(part.stop - part.start, axis=1))
+
+    for block in np.argwhere(suspect):
+        ranges = [np.arange(start, min(start + side, end)) for start, end in zip(side * block, shape, strict=True)]
+        samples = np.ravel_multi_index(np.ix_(*ranges), shape).ravel()
+        if not first_bad_sample(material, grids, samples, anywhere, _require_likely):
+            seen[samples], suspect[tuple(block)] = True, False
+    near = np.zeros(count, dtype=bool)
+    for cell, blocks in _in_boxes(first, last):
+        near[cell[suspect[tuple(blocks)]]] = True
+    return np.flatnonzero(near)
 
 
 def _require_likely(constants: Constants) -> None:

@@ -37,6 +37,7 @@ class Points:
     _evaluate_function: Callable[[Function], Reals] | None = None
     _samples: Mapping[Grid, Reals] = field(default_factory=dict)  # taken in place of those grids' values here
     _grids: list[Grid] = field(default_factory=list)  # all that were evaluated
+    _functions: list[Any] = field(default_factory=list)  # the other properties evaluated that vary
 
     def evaluate(self, value: Any, shape: tuple[int, ...] = ()) -> Reals:
         """The values of a `Property` here: shape ``(n, *shape)``, or `shape` for a constant.
@@ -45,6 +46,8 @@ class Points:
         scalar properties.
         """
         count = self.x.shape[1]
+        if not isinstance(value, Grid) and (callable(value) or isinstance(value, Function)):
+            self._functions.append(value)
         if isinstance(value, Function):
             if self._evaluate_function is None:
                 raise InputError("a dolfinx.fem.Function needs its mesh: pass that mesh as a TaggedMesh")
