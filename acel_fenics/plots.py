@@ -58,6 +58,29 @@ def _draw_lines(panels: list[Axes], traces: Traces, reference: Mapping[str, Real
         axes.legend(fontsize="x-small", loc="upper left")
 
 
+def draw_check(traces: Traces, finer: Traces) -> Figure:
+    """The traces, each beside its difference from those of a check. If they are many, gathers and the worst few."""
+    errors, groups = finer.provenance["errors"], by_quantity(traces)
+    difference = Traces(traces.t, {name: values - finer.get(name, 0) for name, values in traces.items()})
+    shown, components = list(groups), []
+    if len(groups) > MOST_PANELS:
+        shown = sorted(groups, key=errors.get, reverse=True)[:3]
+        components = list(dict.fromkeys(name.rpartition(".")[2] for name in traces))
+    heights = [4.0] * len(components) + [2.0] * len(shown)
+    figure = Figure(figsize=(10, sum(heights)), layout="constrained")
+    rows = figure.subplots(len(heights), 2, squeeze=False, height_ratios=heights)
+    for (left, right), component in zip(rows, components, strict=False):
+        draw_gather(left, traces, component)
+        draw_gather(right, difference, component)
+        right.set_title(f"{component}: difference from a finer run")
+    for (left, right), key in zip(rows[len(components) :], shown, strict=True):
+        for axes, drawn in ((left, traces), (right, difference)):
+            _draw_lines([axes], Traces(traces.t, {name: drawn[name] for name in groups[key]}), None)
+        title = f"{left.get_title()}: difference from a finer run, {errors[key]:.2%}"
+        right.set_title(title, parse_math=False, fontsize="medium")
+    return figure
+
+
 def draw_gather(axes: Axes, traces: Traces, component: str) -> None:
     """One component, such as ``"p"`` or ``"vz"``, of all receivers that have it, side by side in their order."""
     gather = np.array([values for name, values in traces.items() if name.endswith(f".{component}")])

@@ -1,44 +1,35 @@
 """Sets a problem up and runs it."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from mpi4py import MPI
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acel_fenics.arrays import Reals
-from acel_fenics.discrete.excitation import Excitation
-from acel_fenics.discrete.prescribed import Incoming, InitialState, Wave, fill_state
-from acel_fenics.discrete.recorder import Recorder
+from acel_fenics.discrete.prescribed import InitialState, Wave
 from acel_fenics.discrete.wavefield import Wavefield
-from acel_fenics.errors import InputError, RunError, on_all_ranks, within
-from acel_fenics.logs import logger, quiet
-from acel_fenics.machine import available_memory
-from acel_fenics.marching import choice, schedule
-from acel_fenics.marching.balance import rebalanced
-from acel_fenics.marching.driver import integrate
-from acel_fenics.marching.watch import EnergyWatch
+from acel_fenics.errors import InputError, on_all_ranks
+from acel_fenics.logs import logger
+from acel_fenics.marching.check import Check
+from acel_fenics.marching.run import Observer, Run
+from acel_fenics.marching.setup import Setup
 from acel_fenics.mesh.box import LayeredBox
+from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.outputs.files import describe, provenance
-from acel_fenics.outputs.folder import RunFolder, require_possible
-from acel_fenics.planning.discretisation import Discretised, Problem, discretise
+from acel_fenics.outputs import folder
+from acel_fenics.outputs.checkpoint import Checkpoint
+from acel_fenics.outputs.resume import find, restore
+from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Output, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
 from acel_fenics.traces import Traces
 
 log = logger(__name__)
-
-Observer = Callable[[Wavefield], None]
 
 
 @dataclass(frozen=True)
@@ -73,6 +64,7 @@ class Simulation:
         sponge: Likewise.
         output: What a run writes, if it is given a folder.
         comm: The ranks that share a box. A mesh brings its own.
+        resume_from: A folder whose run is to be resumed. If it has a checkpoint, no mesh is planned in vain.
 
     Attributes:
         mesh: The tagged mesh that the results live on. Under MPI, one from `read_mesh` may have been shared out anew.
@@ -97,54 +89,36 @@ class Simulation:
         sponge: Sponge | None = None,
         output: Output | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
+        resume_from: str | Path | None = None,
     ) -> None:
-        started = perf_counter()
         options = solver or Solver(), pml or PML(), sponge or Sponge()
-        posed = Problem(domain, materials, boundaries or {}, sources, receivers, initial, time, *options)
-        with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
-            discretised, self._excitation = _prepare(posed, comm)
-            space, spectrum, problem = discretised.space, discretised.spectrum, discretised.problem
-            self._recorder = Recorder(space, problem.receivers)
-            self._schedule = schedule.plan(space, self._excitation, problem.solver, time, spectrum)
-        self._problem, self._space, self._spectrum, self._operator = problem, space, spectrum, self._schedule.operator
-        self._operator.forcing.loads = self._excitation.loads
-        if space.incoming is not None:
-            with on_all_ranks(space.comm), within("boundaries"):
-                self._operator.forcing.incoming = Incoming(space, space.incoming)
-        self.mesh, self.degree, self._output = space.cells.tagged, space.element.degree, output or Output()
-        if self._recorder.bytes_for(self.steps) > available_memory(space.comm):
-            raise InputError(
-                f"the record of {self.steps:.3g} steps of {self.dt:.3g} s is too big for memory: check [time]"
-            )
-        require_possible(self._output, space, self._recorder.blank(self._sample_times()))
-        self._provenance = provenance(describe({**vars(problem), "output": self._output}))
-        self._setup_seconds = perf_counter() - started
-        log.info("%(cells)d cells of degree %(degree)d, %(steps)d steps of %(dt).4g s", self.summary)
+        self._posed = Problem(domain, materials, boundaries or {}, sources, receivers, initial, time, *options)
+        self._posed, self._output = self._posed.with_plugins(), output or Output()
+        self._comm = domain.mesh.comm if isinstance(domain, TaggedMesh) else comm
+        self._set_up(None if resume_from is None else find(Path(resume_from), self._posed, self._comm))
 
     @property
     def steps(self) -> int:
         """The number of steps."""
-        return self._schedule.steps
+        return self._run.setup.schedule.steps
 
     @property
     def dt(self) -> float:
         """The time step."""
-        return self._problem.time.end / self.steps
+        return self._run.setup.dt
 
     @property
     def summary(self) -> dict[str, Any]:
         """The figures of the set-up, as in ``run.json``."""
-        return {
-            "cells": self._space.cells.global_count,
-            "degree": int(self.degree),
-            "steps": self.steps,
-            "dt": self.dt,
-            "integrator": type(self._schedule.integrator).__name__.lower(),
-            "precision": self._problem.solver.precision,
-            "ranks": self._space.comm.size,
-            "setup_seconds": self._setup_seconds,
-            **self._schedule.figures,
-        }
+        return self._run.setup.summary
+
+    # The parts of the set-up, for the package's own commands.
+    _space = property(lambda self: self._run.setup.space)
+    _schedule = property(lambda self: self._run.setup.schedule)
+    _operator = property(lambda self: self._run.setup.schedule.operator)
+    _excitation = property(lambda self: self._run.setup.excitation)
+    _recorder = property(lambda self: self._run.setup.recorder)
+    _spectrum = property(lambda self: self._run.setup.spectrum)
 
     def run(
         self,
@@ -153,78 +127,63 @@ class Simulation:
         out: str | Path | None = None,
         resume: bool = False,
         overwrite: bool = False,
+        check: bool = False,
+        refine: bool = False,
     ) -> Result:
-        """Run to the end.
+        """Run to the end. The simulation keeps the mesh and the step that resuming, going back or refining gave it.
 
         Args:
-            observers: Each is called, on every rank, before the first step and after each.
+            observers: Each is called, on every rank, before the first step and after each. If the run starts again
+                on a shorter step or a finer mesh, any that has a method ``restart()`` is told first.
             out: A folder for the outputs and the checkpoints. SIGTERM or Ctrl-C then ends the run after one.
-            resume: Continue from that folder's checkpoint, on any number of ranks.
+            resume: Continue from that folder's checkpoint, on any number of ranks, with its mesh and choices.
             overwrite: Replace the results in that folder.
+            check: Measure each receiver's error by a finer run, for the summary's ``"error"``.
+            refine: Check, and run ever finer until the tolerance holds or memory would not.
 
         Raises:
             RunError: On every rank, if the run blows up, is stopped or cannot write. It holds the traces so far.
         """
-        started, state, first = perf_counter(), self._initial_state(), 0
-
-        def summary() -> dict[str, Any]:
-            return self.summary | {"solve_seconds": perf_counter() - started}
-
-        folder = None
-        if out is not None:
-            folder = RunFolder(
-                Path(out), self._space, self._output, self._recorder, self._traces, lambda: summary() | self._provenance
-            )
-            if saved := folder.open(state, resume, overwrite):
-                first, started = saved["step"], started - saved["solve_seconds"]
-                self._schedule = replace(self._schedule, steps=saved["steps"])
-        elif resume:
+        if resume and out is None:
             raise InputError("resume needs the folder to continue from, as out")
+        checking = Check(self._run.setup, refine) if check or refine else None
+        out = None if out is None else Path(out)
+        saved = None if out is None else self._open(out, resume, overwrite)
+        while True:
+            wavefield = self._run.to_end(observers, out, saved)
+            result = Result(self._run.traces(), wavefield, self._run.summary())
+            finer = checking.measure(self._run, result.summary) if checking else None
+            if finer is None:
+                return result
+            del result, wavefield
+            self._run.make_way(observers)
+            self._adopt(finer)
+            saved = None
 
-        watch = EnergyWatch(self._space, self._excitation, self.steps, self._advice())
-        system, integrator, view = self._schedule.system, self._schedule.integrator, partial(Wavefield, self._space)
-        everyone: list[Observer] = [self._recorder, watch, *observers, *([folder] if folder else [])]
-        with threadpool_limits(1), folder.recording() if folder else nullcontext():
-            try:
-                wavefield = integrate(system, integrator, state, self.dt, range(first, self.steps), view, everyone)
-            except RunError as error:
-                error.traces = self._traces()
-                raise
-        return Result(self._traces(), wavefield, summary())
+    def _open(self, out: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
+        """Make a folder ready, and take on the set-up of its checkpoint if that is to be continued."""
+        with on_all_ranks(self._comm):
+            folder.require_usable(out, resume, overwrite) if self._comm.rank == 0 else None
+        if saved := find(out, self._posed, self._comm) if resume else None:
+            if saved.header != self._restored_from:
+                self._set_up(saved, self._space.cells)
+        else:
+            if resume:
+                log.info("%s has no checkpoint, so the run starts from the beginning", out)
+            with on_all_ranks(self._comm):
+                folder.clear(out) if self._comm.rank == 0 else None
+        self._restored_from = None
+        return saved
 
-    def _initial_state(self) -> Reals:
-        state = self._operator.zeros()
-        if self._problem.initial is not None:
-            with on_all_ranks(self._space.comm), within("initial"):
-                fill_state(self._space, state, self._problem.initial)
-        return state
+    def _set_up(self, saved: Checkpoint | None, planned: Cells | None = None) -> None:
+        started, posed, comm = perf_counter(), self._posed, self._comm
+        with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
+            setup = restore(posed, saved, comm, planned) if saved else Setup.of(posed, discretise(posed, comm))
+        folder.require_possible(self._output, setup.space, setup.recorder.blank(setup.sample_times))
+        self._adopt(replace(setup, seconds=perf_counter() - started))
+        self._restored_from = saved.header if saved else None
 
-    def _advice(self) -> str:
-        causes = []
-        if self._problem.time.dt is not None:
-            causes.append("time.dt may be too long: leave it out, and a stable one is chosen.")
-        if any(isinstance(slab.options, PML) for slab in self._space.absorber.slabs):
-            causes.append(
-                "The PML may be amplifying waves whose phase and energy run opposite ways, as in plates and strongly "
-                f"anisotropic solids: set pml.multiaxial above {self._space.absorber.multiaxial:.2f}, "
-                "or use the boundary 'sponge', which cannot grow."
-            )
-        return " ".join(causes) or "Check the flux with 'acel plugins check', or set a shorter time.dt."
-
-    def _traces(self) -> Traces:
-        return self._recorder.traces(self.dt, self._sample_times(), self._provenance)
-
-    def _sample_times(self) -> Reals:
-        interval = self._problem.time.sample_interval or self.dt
-        return interval * np.arange(math.floor(self._problem.time.end / interval + 1e-6) + 1)
-
-
-def _prepare(problem: Problem, comm: MPI.Comm) -> tuple[Discretised, Excitation]:
-    """Make every choice that was left open, and share the cells by what they then cost."""
-    first = discretise(problem, comm)
-    excitation = Excitation(first.space, first.problem.sources)
-    first = replace(first, problem=replace(first.problem, solver=choice.complete(first, excitation)))
-    if (final := rebalanced(first, excitation)) is not first:
-        with quiet(warnings=False):
-            excitation = Excitation(final.space, final.problem.sources)
-    return final, excitation
+    def _adopt(self, setup: Setup) -> None:
+        self._run, self._restored_from = Run(setup, self._output), None
+        self.mesh, self.degree = setup.space.cells.tagged, setup.space.element.degree
+        log.info("%(cells)d cells of degree %(degree)d, %(steps)d steps of %(dt).4g s", self.summary)

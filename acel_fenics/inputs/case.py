@@ -44,8 +44,13 @@ class _MeshOptions:
             raise InputError("scale goes with file")
 
 
-def load_case(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
-    """Set up the simulation that a case file describes. Paths in it are relative to its folder."""
+def load_case(
+    path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD, *, resume_from: str | Path | None = None
+) -> Simulation:
+    """Set up the simulation that a case file describes. Paths in it are relative to its folder.
+
+    The other arguments are those of `Simulation`.
+    """
     path = Path(path)
     with on_all_ranks(comm):
         case = _parse(path)
@@ -56,12 +61,13 @@ def load_case(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD) -> Simulation:
                 _refuse(case, ["regions"], "it goes with mesh.file; a box takes its materials from [[layers]]")
                 box = _box(case, mesh.size, materials)
     if mesh.file is None:
-        return Simulation(box, materials, **arguments, comm=comm)
+        return Simulation(box, materials, **arguments, comm=comm, resume_from=resume_from)
 
     _refuse(case, ["domain", "layers", "bodies"], "it describes a box, and cannot go with mesh.file")
     with within("mesh.file"):
         tagged = read_mesh(path.parent / mesh.file, comm, scale=mesh.scale or 1.0)
-    return Simulation(tagged, _by_region(table_at(case, "regions"), materials, tagged), **arguments)
+    by_region = _by_region(table_at(case, "regions"), materials, tagged)
+    return Simulation(tagged, by_region, **arguments, resume_from=resume_from)
 
 
 def _parse(path: Path) -> dict[str, Any]:

@@ -1,41 +1,49 @@
 """Under MPI, shares the cells out again once it is known what each costs."""
 
-from dataclasses import replace
-
 import numpy as np
 from dolfinx.fem import Function
 
+from acel_fenics.arrays import Integers
 from acel_fenics.discrete.costs import cell_costs
 from acel_fenics.discrete.excitation import Excitation
-from acel_fenics.logs import quiet
+from acel_fenics.discrete.space import Space
 from acel_fenics.marching import schedule
 from acel_fenics.mesh import partition
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.planning.discretisation import Discretised
+from acel_fenics.planning.accuracy import Spectrum
+from acel_fenics.planning.discretisation import Problem
 
 TOLERANCE = 1.02
 
 
-def rebalanced(posed: Discretised, excitation: Excitation) -> Discretised:
-    """The same problem on a better partition, or `posed` itself. Its integrator must have been chosen."""
-    problem, space = posed.problem, posed.space
-    if space.comm.size == 1 or not _may_move(posed):
-        return posed
-    has_clusters = hasattr(problem.solver.integrator, "most_clusters")
-    levels = np.zeros(space.cells.count, dtype=int)
-    if has_clusters:
-        most = problem.solver.integrator.most_clusters
-        levels = schedule.cluster(space, excitation.near_points, problem.time, posed.spectrum, most).levels
+def planned_levels(
+    problem: Problem, space: Space, excitation: Excitation, spectrum: Spectrum | None
+) -> Integers | None:
+    """The levels that the cells will get; None if the integrator, which must have been chosen, takes no clusters."""
+    if not hasattr(problem.solver.integrator, "most_clusters"):
+        return None
+    most = problem.solver.integrator.most_clusters
+    return schedule.cluster(space, excitation.near_points, problem.time, spectrum, most).levels
+
+
+def rebalanced(space: Space, levels: Integers | None) -> Space:
+    """The same space on a better partition, or `space` itself."""
+    has_clusters = levels is not None
+    levels = np.zeros(space.cells.count, dtype=int) if levels is None else levels
     costs = cell_costs(space, has_clusters) / 2.0**levels
     if partition.imbalance(space.comm, costs, levels) < TOLERANCE:
-        return posed
-    with quiet(warnings=False):
-        return replace(posed, space=space.on(partition.balanced(space.cells, costs, levels)))
+        return space
+    return space.on(partition.balanced(space.cells, costs, levels))
 
 
-def _may_move(posed: Discretised) -> bool:
+def may_move(problem: Problem, space: Space) -> bool:
     """A mesh that the user has made, or has put functions on, stays as it is."""
-    domain, initial = posed.problem.domain, getattr(posed.problem.initial, "__dict__", {})
-    has_functions = posed.space.media.reads_functions or any(isinstance(part, Function) for part in initial.values())
-    is_users = isinstance(domain, TaggedMesh) and domain.file is None
-    return not posed.space.cells.anywhere(np.array(is_users or has_functions))
+    is_users = isinstance(problem.domain, TaggedMesh) and problem.domain.file is None
+    return space.comm.size > 1 and not is_users and not has_functions(problem, space)
+
+
+def has_functions(problem: Problem, space: Space) -> bool:
+    """Whether DOLFINx functions tie the problem to its very mesh."""
+    initial = getattr(problem.initial, "__dict__", {}).values()
+    is_tied = space.media.reads_functions or any(isinstance(part, Function) for part in initial)
+    return space.cells.anywhere(np.array(is_tied))

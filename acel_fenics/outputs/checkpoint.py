@@ -1,7 +1,7 @@
 """Checkpoints: one NumPy archive that any number of ranks can continue from.
 
-It holds ``header`` (JSON), the arrays of the run's records, and the state in parts. Part ``k`` is ``corners_k``
-(cells, dim + 1, dim), ``regions_k`` and ``values_k`` (cells, unknowns), as `discrete.layout` orders a cell's
+It holds ``header`` (JSON), ``receivers``, and the cells in parts. Part ``k`` is ``corners_k`` (cells, dim + 1, dim),
+``regions_k``, ``levels_k``, ``implicit_k`` and ``values_k`` (cells, unknowns), as `discrete.layout` orders a cell's
 unknowns. Cells are known by their corners, so nothing depends on a partition or a numbering.
 """
 
@@ -12,43 +12,42 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, RunError, on_all_ranks
-from acel_fenics.outputs.files import FORMAT_VERSION, atomically
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.outputs.files import atomically
+
+FORMAT_VERSION = 2
 
 
-@dataclass(frozen=True)
-class Checkpoint:
-    """A run at one step: its header, its records by name, and this rank's state."""
+class Choices(NamedTuple):
+    """What was chosen for a run: entries for the header, and arrays on the owned cells."""
 
     header: dict[str, Any]
-    records: dict[str, Reals]
-    state: Reals
+    on_cells: dict[str, np.ndarray]
 
 
-def write(path: Path, space: Space, checkpoint: Checkpoint) -> None:
+def write(path: Path, space: Space, choices: Choices, receivers: Reals, state: Reals) -> None:
     """Replace the file, or leave it as it was. The first rank writes, taking a part from every rank in turn."""
     comm, parts, numbers = space.comm, space.layout.parts(1024), count()
+    on_cells = {"corners": space.cells.corners, "regions": space.cells.region, **choices.on_cells}
     with ExitStack() as stack:
         with on_all_ranks(comm):
             if comm.rank == 0:
                 archive = stack.enter_context(_archive(path))
-                _add(archive, path, {"header": np.array(json.dumps(checkpoint.header)), **checkpoint.records})
+                header = json.dumps(choices.header | {"format_version": FORMAT_VERSION})
+                _add(archive, path, {"header": np.array(header), "receivers": receivers})
         for _ in range(max(comm.allgather(sum(1 for _ in space.layout.parts(1024))))):
             part = None
             if group := next(parts, None):
-                values = group.rows(checkpoint.state)[:, : group.unknowns]
-                part = {
-                    "corners": space.cells.corners[group.cells],
-                    "regions": space.cells.region[group.cells],
-                    "values": values,
-                }
+                part = {name: array[group.cells] for name, array in on_cells.items()}
+                part["values"] = group.rows(state)[:, : group.unknowns]
             gathered = comm.gather(part)
             with on_all_ranks(comm):
                 for arrays, number in zip(filter(None, gathered or ()), numbers, strict=False):
@@ -57,39 +56,73 @@ def write(path: Path, space: Space, checkpoint: Checkpoint) -> None:
             stack.close()
 
 
-def read(path: Path, space: Space, state: Reals) -> Checkpoint:
-    """Fill a state from the file. It does not communicate."""
-    try:
-        with np.load(path, allow_pickle=False) as archive:
+@dataclass(frozen=True)
+class Checkpoint:
+    """A file that is read as it is needed. Every rank must call the methods that take cells or a space."""
+
+    path: Path
+    header: dict[str, Any]
+
+    @classmethod
+    def at(cls, path: Path) -> "Checkpoint":
+        """Read the header."""
+        with _opened(path) as archive:
             header = json.loads(archive["header"].item())
             if header["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{path} is of format {header['format_version']}, from a later release: upgrade")
-            records = {name: archive[name] for name in archive if not name[-1].isdigit() and name != "header"}
-            header["fits"] = _fill(archive, space, state)
-    except (OSError, KeyError, EOFError, zipfile.BadZipFile, ValueError) as error:
-        raise (
-            error if isinstance(error, InputError) else InputError(f"{path} is truncated or damaged ({error})")
-        ) from None
-    return Checkpoint(header, records, state)
+        return cls(path, header)
+
+    def whole(self, name: str) -> np.ndarray:
+        """An array, with its parts joined if it has any."""
+        with _opened(self.path) as archive:
+            return np.concatenate([archive[key] for key in archive if key.partition("_")[0] == name])
+
+    def fits(self, cells: Cells) -> bool:
+        """Whether it holds these very cells, in their regions."""
+        found = 0
+        with on_all_ranks(cells.comm), _opened(self.path) as archive:
+            for part, mine, own in _parts(archive, cells):
+                found += int((archive[f"regions_{part}"][mine] == cells.region[own]).sum())
+        return cells.comm.allreduce(found) == cells.global_count == self.header["cells"]
+
+    def on(self, cells: Cells, name: str) -> Integers:
+        """A whole number for each of the owned cells, which it must fit."""
+        values = np.zeros(cells.count, dtype=int)
+        with on_all_ranks(cells.comm), _opened(self.path) as archive:
+            for part, mine, own in _parts(archive, cells):
+                values[own] = archive[f"{name}_{part}"][mine]
+        return values
+
+    def fill(self, space: Space, state: Reals) -> None:
+        """Set a state, on cells that it fits."""
+        with on_all_ranks(space.comm), _opened(self.path) as archive:
+            unknowns = space.layout.unknowns()
+            for part, mine, own in _parts(archive, space.cells):
+                values = archive[f"values_{part}"][mine]
+                if (unknowns[own] != values.shape[1]).any():
+                    raise InputError(f"{self.path} was made with other media or layers than this case gives")
+                state[space.layout.offsets[own, None] + np.arange(values.shape[1])] = values
 
 
-def _fill(archive: Mapping[str, Any], space: Space, state: Reals) -> bool:
-    """Whether every one of this rank's cells was found, with its number of unknowns."""
-    cells, tree, found = space.cells, KDTree(space.cells.centroids), 0
-    tolerance, unknowns = 1e-6 * cells.inradius.min(initial=np.inf), space.layout.unknowns()
+def _parts(archive: Mapping[str, Any], cells: Cells) -> Iterator[tuple[str, Mask, Integers]]:
+    """Each part that holds any of this rank's cells: its number, which of its rows those are, and which cells."""
+    tree, tolerance = KDTree(cells.centroids), 1e-6 * cells.inradius.min(initial=np.inf)
     for name in (name for name in archive if name.startswith("corners_") and cells.count):
-        corners = archive[name]
-        if corners.shape[1:] != cells.corners.shape[1:]:
-            return False
-        own = tree.query(corners.mean(axis=1))[1]
-        mine = np.abs(cells.corners[own] - corners).max(axis=(1, 2)) <= tolerance
-        if mine.any():
-            values = archive[name.replace("corners", "values")][mine]
-            if (unknowns[own[mine]] != values.shape[1]).any():
-                return False
-            state[space.layout.offsets[own[mine], None] + np.arange(values.shape[1])] = values
-            found += len(values)
-    return found == cells.count
+        if (corners := archive[name]).shape[1:] == cells.corners.shape[1:]:
+            own = tree.query(corners.mean(axis=1))[1]
+            if (mine := np.abs(cells.corners[own] - corners).max(axis=(1, 2)) <= tolerance).any():
+                yield name.removeprefix("corners_"), mine, own[mine]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Mapping[str, Any]]:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            yield archive
+    except InputError:
+        raise
+    except (OSError, KeyError, EOFError, zipfile.BadZipFile, ValueError) as error:
+        raise InputError(f"{path} is truncated or damaged ({error})") from None
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
@@ -30,9 +30,11 @@ from acel_fenics.traces import Traces
 log = logger(__name__)
 
 CHECKPOINT = "checkpoint.npz"
+FINER_TRACES = "traces.finer.h5"
+SET_ASIDE = "before_refining"  # holds a finished run until a finer one has finished too
 RESULTS = (
     *("run.json", CHECKPOINT, "traces.csv", "traces.h5", "traces.mseed", "traces.sac", "traces.*.segy", "traces.png"),
-    *("gather.*.png", "energy.csv", "energy.png", "snapshots.pvd", "snapshots", "slices"),
+    *("gather.*.png", "energy.csv", "energy.png", "snapshots.pvd", "snapshots", "slices", FINER_TRACES),
 )
 TRACE_SECONDS = 5.0  # between writes of the traces so far, unless they take long to write
 
@@ -44,13 +46,18 @@ def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
         raise InputError(f"{existing} is not a folder that can be written")
     if resume and overwrite:
         raise InputError("--resume keeps the earlier results and --overwrite drops them: pass one of the two")
-    if overwrite or not _results(folder) or (resume and (folder / CHECKPOINT).exists()):
+    if overwrite or not _results(folder, SET_ASIDE) or (resume and (folder / CHECKPOINT).exists()):
         return
     if not resume:
         hint = "--resume to continue them, or " * (folder / CHECKPOINT).exists()
         raise InputError(f"{folder} holds earlier results; choose another folder, or pass {hint}--overwrite")
-    if _summary(folder).get("status") == "done":
+    if read_summary(folder).get("status") == "done":
         raise InputError(f"{folder} holds a run that has ended, and no checkpoint; pass --overwrite to run it again")
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier run's results, and nothing else."""
+    _remove(_results(folder, PARTIAL + "*", SET_ASIDE))
 
 
 def require_possible(output: Output, space: Space, blank: Traces) -> None:
@@ -78,6 +85,7 @@ class RunFolder:
         recorder: The receivers' record.
         traces: Gives the traces so far.
         summary: Gives the figures of the run so far, with its provenance.
+        choices: Gives what else a checkpoint must record.
     """
 
     def __init__(
@@ -88,32 +96,56 @@ class RunFolder:
         recorder: Recorder,
         traces: Callable[[], Traces],
         summary: Callable[[], dict[str, Any]],
+        choices: Callable[[], checkpoint.Choices],
     ) -> None:
         self._folder, self._space, self._output, self._recorder = folder, space, output, recorder
-        self._traces, self._summary = traces, summary
+        self._traces, self._summary, self._choices = traces, summary, choices
         self._series = Series(folder, space, output, summary)
         self._stop_requested = Event()
         self._next_traces = monotonic() + TRACE_SECONDS
         self._next_checkpoint = monotonic() + output.checkpoint_seconds
 
-    def open(self, state: np.ndarray, resume: bool, overwrite: bool) -> Mapping[str, Any] | None:
-        """Make the folder ready. On resuming, fill the state and the records, and return the checkpoint's header."""
-        self._on_root(lambda: require_usable(self._folder, resume, overwrite))
-        if not (resume and self._space.comm.bcast((self._folder / CHECKPOINT).exists())):
-            if resume:
-                self._on_root(lambda: self._require_same_case(_summary(self._folder)))
-                log.info("%s has no checkpoint, so the run starts from the beginning", self._folder)
-            self._on_root(self._clear)
-            return None
+    def continue_from(self, saved: checkpoint.Checkpoint, state: np.ndarray) -> None:
+        """Fill the state and the records."""
+        saved.fill(self._space, state)
         with on_all_ranks(self._space.comm):
-            saved = checkpoint.read(self._folder / CHECKPOINT, self._space, state)
-            self._require_same_case(saved.header)
-            if not saved.header["fits"]:
-                raise InputError(f"{self._folder / CHECKPOINT} was made on another mesh than this case gives")
-        self._recorder.history = list(saved.records["receivers"])
+            self._recorder.history = list(saved.whole("receivers"))
         self._series.restore(saved.header["series"])
         log.info("continuing from step %d", saved.header["step"])
-        return saved.header
+
+    def restart(self) -> None:
+        """Drop all that an abandoned attempt wrote."""
+        self._series = Series(self._folder, self._space, self._output, self._summary)
+        self._on_root(lambda: _remove(_results(self._folder, PARTIAL + "*")))
+        self._on_root(lambda: self._write_summary("running"))
+
+    def add_check(self, figures: Mapping[str, Any], finer: Traces | None) -> None:
+        """Add to a finished run what a check has found, with the traces that it was checked against."""
+        from acel_fenics.outputs import pictures
+
+        def write() -> None:
+            if finer is not None:
+                FORMATS["hdf5"].write(finer, self._folder / FINER_TRACES)
+            write_bytes(
+                self._folder / "run.json", json.dumps({**read_summary(self._folder), **figures}, indent=2).encode()
+            )
+            if finer is not None:
+                pictures.plot_folder(self._folder, self._traces(), finer, gathers=False)
+
+        self._on_root(write)
+
+    def set_aside(self) -> None:
+        """Make room for a finer run."""
+
+        def move() -> None:
+            try:
+                (self._folder / SET_ASIDE).mkdir()
+                for path in _results(self._folder):
+                    path.rename(self._folder / SET_ASIDE / path.name)
+            except OSError as error:
+                raise RunError(f"cannot write {self._folder / SET_ASIDE}: {error.strerror or error}") from None
+
+        self._on_root(move)
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -138,17 +170,13 @@ class RunFolder:
         self._on_root(lambda: self._write_traces(self._traces()))
         self._next_traces = monotonic() + max(TRACE_SECONDS, 50 * (monotonic() - now))
         if stop or save:
-            header = {**self._summary(), "step": wavefield.step, "series": self._series.saved()}
-            saved = checkpoint.Checkpoint(header, {"receivers": np.array(self._recorder.history)}, wavefield._state)
-            checkpoint.write(self._folder / CHECKPOINT, self._space, saved)
+            choices = self._choices()
+            choices.header.update(self._summary(), step=wavefield.step, series=self._series.saved())
+            receivers = np.array(self._recorder.history)
+            checkpoint.write(self._folder / CHECKPOINT, self._space, choices, receivers, wavefield._state)
             self._next_checkpoint = monotonic() + self._output.checkpoint_seconds
         if stop:
             raise Stopped(f"stopped at step {wavefield.step}, as asked; continue with --resume")
-
-    def _clear(self) -> None:
-        """Remove an earlier run's results, and nothing else."""
-        for path in _results(self._folder, PARTIAL + "*"):
-            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
 
     def _finish(self) -> None:
         """The checkpoint goes only once the results are safe."""
@@ -157,9 +185,9 @@ class RunFolder:
         traces = self._traces()
         self._write_traces(traces, self._output.formats)
         self._write_summary("done")
-        (self._folder / CHECKPOINT).unlink(missing_ok=True)
+        _remove([self._folder / CHECKPOINT, self._folder / SET_ASIDE])
         self._series.animate()
-        pictures.plot_folder(self._folder, traces, gathers=False)
+        pictures.plot_folder(self._folder, traces, None, gathers=False)
 
     def _keep_after(self, error: RunError) -> None:
         status = "stopped" if isinstance(error, Stopped) else "failed"
@@ -167,6 +195,8 @@ class RunFolder:
             self._on_root(lambda: self._write_traces(self._traces()))
             self._on_root(lambda: self._write_summary(status, error=str(error)))
             log.info("the traces so far are in %s", self._folder / "traces.csv")
+            if (self._folder / SET_ASIDE).exists():
+                log.info("the whole results of the coarser run are in %s", self._folder / SET_ASIDE)
         except RunError:
             log.warning("the last traces could not be written; any written before are still in %s", self._folder)
 
@@ -181,12 +211,6 @@ class RunFolder:
             self._folder / "run.json", json.dumps({"status": status, **more, **self._summary()}, indent=2).encode()
         )
 
-    def _require_same_case(self, earlier: Mapping[str, Any]) -> None:
-        case = json.loads(json.dumps(self._summary()["case"]))
-        for key, value in earlier.get("case", {}).items():
-            if key != "output" and not _holds(case.get(key), value):
-                raise InputError(f"{key} differs from the run in {self._folder}, so it cannot be resumed")
-
     def _on_root(self, action: Callable[[], Any]) -> None:
         with on_all_ranks(self._space.comm):
             if self._space.comm.rank == 0:
@@ -194,23 +218,20 @@ class RunFolder:
 
 
 class Stopped(RunError):
-    """A signal ended the run, after a checkpoint."""
+    """A signal ended the run, after a checkpoint, or its check."""
 
 
-def _holds(now: Any, earlier: Any) -> bool:
-    """Whether a description says all that an earlier one did. A later release may add options."""
-    if isinstance(now, dict) and isinstance(earlier, dict):
-        return all(key in now and _holds(now[key], value) for key, value in earlier.items())
-    if isinstance(now, list) and isinstance(earlier, list):
-        return len(now) == len(earlier) and all(map(_holds, now, earlier))
-    return bool(now == earlier)
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
 
 
 def _results(folder: Path, *more: str) -> list[Path]:
     return [path for pattern in (*RESULTS, *more) for path in folder.glob(pattern)]
 
 
-def _summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> dict[str, Any]:
+    """What ``run.json`` holds; nothing if it cannot be read."""
     try:
         return json.loads((folder / "run.json").read_text())
     except (OSError, ValueError):

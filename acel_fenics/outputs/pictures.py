@@ -13,7 +13,7 @@ from PIL import Image
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.outputs.files import write_bytes
-from acel_fenics.plots import draw_gather, draw_section, draw_traces
+from acel_fenics.plots import draw_check, draw_gather, draw_section, draw_traces
 from acel_fenics.problem.settings import Slice
 from acel_fenics.traces import Traces
 
@@ -43,9 +43,12 @@ def animate(frames: list[Path], path: Path) -> None:
     write_bytes(path, image.getvalue())
 
 
-def plot_folder(folder: Path, traces: Traces, gathers: bool) -> list[Path]:
-    """Draw the traces, the energy if it was recorded, and if asked a gather of each component. Returns the files."""
-    figures = {"traces.png": draw_traces(traces)} if traces else {}
+def plot_folder(folder: Path, traces: Traces, finer: Traces | None, gathers: bool) -> list[Path]:
+    """Draw the traces, the energy if it was recorded, and if asked a gather of each component. Returns the files.
+
+    With the `finer` traces of a check, the difference from them is drawn too.
+    """
+    figures = {"traces.png": draw_check(traces, finer) if finer else draw_traces(traces)} if traces else {}
     components = [name.rpartition(".")[2] for name in traces] if gathers else []
     for component in (name for name in dict.fromkeys(components) if components.count(name) > 1):
         figures[f"gather.{component}.png"] = figure = Figure(layout="constrained")

@@ -1,0 +1,140 @@
+"""A problem with every choice made, ready to be run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from acel_fenics.arrays import Reals
+from acel_fenics.discrete.excitation import Excitation
+from acel_fenics.discrete.prescribed import Incoming
+from acel_fenics.discrete.recorder import Recorder
+from acel_fenics.discrete.space import Space
+from acel_fenics.errors import InputError, on_all_ranks, within
+from acel_fenics.logs import logger, quiet
+from acel_fenics.machine import available_memory
+from acel_fenics.marching import balance, choice, schedule
+from acel_fenics.marching.division import Division
+from acel_fenics.marching.schedule import Schedule
+from acel_fenics.planning.accuracy import Spectrum
+from acel_fenics.planning.discretisation import Discretised, Problem
+
+log = logger(__name__)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a run needs. Making one connects the sources to the schedule's operator.
+
+    Attributes:
+        posed: The problem as the user gave it, with its plugins as objects.
+        problem: The one that is solved, with its degree, integrator, precision and positions resolved.
+        spectrum: Of the point sources, if there are any and the choices were made from it.
+        changes: What refining has changed in the posed problem, by the keys of a case file.
+        went_back: When each earlier attempt was found to grow, and on what step.
+        seconds: That it took to make.
+    """
+
+    posed: Problem
+    problem: Problem
+    space: Space
+    excitation: Excitation
+    recorder: Recorder
+    schedule: Schedule
+    spectrum: Spectrum | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    went_back: tuple[Mapping[str, float], ...] = ()
+    seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        space, forcing, steps = self.space, self.schedule.operator.forcing, self.schedule.steps
+        forcing.loads = self.excitation.loads
+        if space.incoming is not None and forcing.incoming is None:
+            with on_all_ranks(space.comm), within("boundaries"):
+                forcing.incoming = Incoming(space, space.incoming)
+        if self.recorder.bytes_for(steps) > available_memory(space.comm):
+            raise InputError(f"the record of {steps:.3g} steps of {self.dt:.3g} s is too big for memory: check [time]")
+
+    @classmethod
+    def of(cls, posed: Problem, discretised: Discretised) -> "Setup":
+        """Make the choices that are still open, and share the cells by what they then cost."""
+        problem, space, spectrum = discretised.problem, discretised.space, discretised.spectrum
+        excitation, recorder = locate(space, problem)
+        _warn_of_aliasing(problem, spectrum)
+        problem = replace(problem, solver=choice.complete(discretised, excitation))
+        if balance.may_move(problem, space):
+            levels = balance.planned_levels(problem, space, excitation, spectrum)
+            space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
+        planned = schedule.plan(space, excitation, problem.solver, problem.time, spectrum)
+        return cls(posed, problem, space, excitation, recorder, planned, spectrum)
+
+    @property
+    def dt(self) -> float:
+        """The time step."""
+        return self.problem.time.end / self.schedule.steps
+
+    @property
+    def sample_times(self) -> Reals:
+        """Those of the traces."""
+        interval = self.problem.time.sample_interval or self.dt
+        return interval * np.arange(math.floor(self.problem.time.end / interval + 1e-6) + 1)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Its figures, as in ``run.json``."""
+        history = {"refined": dict(self.changes), "went_back": list(self.went_back)}
+        return {
+            "cells": self.space.cells.global_count,
+            "degree": int(self.space.element.degree),
+            "steps": self.schedule.steps,
+            "dt": self.dt,
+            "integrator": type(self.schedule.integrator).__name__.lower(),
+            "precision": self.problem.solver.precision,
+            "ranks": self.space.comm.size,
+            "setup_seconds": self.seconds,
+            **self.schedule.figures,
+            **{key: value for key, value in history.items() if value},
+        }
+
+    def afresh(self, steps: int) -> "Setup":
+        """With other steps, on a new operator: the work arrays of one that blew up may hold anything."""
+        division, figures = Division.of(self.space, self.schedule), self.schedule.figures
+        return replace(self, schedule=division.schedule(self.excitation, self.problem.solver, steps, figures))
+
+
+def locate(space: Space, problem: Problem) -> tuple[Excitation, Recorder]:
+    """Put the sources and the receivers in the mesh. One error names all that are misplaced."""
+    located: list[Any] = []
+    faults = []
+    for make, items in ((Excitation, problem.sources), (Recorder, problem.receivers)):
+        try:
+            located.append(make(space, items))  # type: ignore[arg-type]
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    return located[0], located[1]
+
+
+def shared_out(problem: Problem, space: Space, levels: Any) -> tuple[Space, Excitation, Recorder] | None:
+    """The space and its stations on a better partition, if there is one. `levels` are None without clusters."""
+    with quiet(warnings=False):
+        better = balance.rebalanced(space, levels)
+        return None if better is space else (better, *locate(better, problem))
+
+
+def _warn_of_aliasing(problem: Problem, spectrum: Spectrum | None) -> None:
+    interval, tolerance = problem.time.sample_interval, problem.solver.tolerance
+    if spectrum is None or interval is None or not problem.receivers:
+        return
+    from_here_up = np.sqrt(np.cumsum(spectrum.share[::-1])[::-1])
+    if (folded := from_here_up[spectrum.omega > np.pi / interval].max(initial=0)) > tolerance:
+        longest = np.pi / spectrum.omega[from_here_up > tolerance].max()
+        unit = 10.0 ** (math.floor(math.log10(longest)) - 1)
+        log.warning(
+            "time.sample_interval aliases the traces: %.2g%% of what the sources radiate is above its Nyquist "
+            "frequency of %.3g Hz. An interval of %.2g s or less would do",
+            *(min(100 * folded, 99), 0.5 / interval, unit * math.floor(longest / unit)),
+        )

@@ -1,0 +1,154 @@
+"""What a checkpoint records of a set-up, and the same set-up made from that record with nothing chosen anew."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from acel_fenics import registry
+from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.excitation import Excitation
+from acel_fenics.discrete.space import Space
+from acel_fenics.errors import InputError, on_all_ranks
+from acel_fenics.logs import logger, quiet
+from acel_fenics.marching import balance
+from acel_fenics.marching.changes import changed
+from acel_fenics.marching.division import Division
+from acel_fenics.marching.setup import Setup, locate, shared_out
+from acel_fenics.mesh.boundaries import Boundaries
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.outputs import first_release
+from acel_fenics.outputs.checkpoint import Checkpoint, Choices
+from acel_fenics.outputs.files import describe
+from acel_fenics.outputs.folder import CHECKPOINT, read_summary
+from acel_fenics.planning.discretisation import Problem
+from acel_fenics.planning.strata import split_phases
+from acel_fenics.problem.placement import Placed
+from acel_fenics.problem.settings import PML, Sponge
+
+log = logger(__name__)
+
+LAYERS = {"pml": PML, "sponge": Sponge}
+
+
+def choices(setup: Setup) -> Choices:
+    """What `restore` needs beside the cells, the summary and the resolved case."""
+    division = Division.of(setup.space, setup.schedule)
+    slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
+    header = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
+    return Choices(describe(header), {"levels": division.levels.astype(np.int8), "implicit": division.implicit})
+
+
+def find(folder: Path, posed: Problem, comm: MPI.Comm) -> Checkpoint | None:
+    """The folder's checkpoint, if it has one. What the folder holds must be of the same problem."""
+    exists, saved = comm.bcast((folder / CHECKPOINT).exists()), None
+    with on_all_ranks(comm):
+        saved = Checkpoint.at(folder / CHECKPOINT) if exists else None
+        earlier = saved.header if saved else read_summary(folder)
+        if not saved:
+            posed = changed(posed, earlier.get("refined", {}))
+        now = json.loads(json.dumps(describe(vars(posed))))
+        for key, value in (earlier.get("posed") or first_release.reopened(earlier.get("case", {}), now)).items():
+            if not _holds(now.get(key), value):
+                raise InputError(f"{key} differs from the run in {folder}, so it cannot be resumed")
+    return saved
+
+
+def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | None = None) -> Setup:
+    """The set-up that wrote a checkpoint. The `planned` cells are kept if they are the same, as users may hold them."""
+    header, is_old = saved.header, saved.header["format_version"] == 1
+    problem = _resolved(changed(posed, header.get("refined", {})), header)
+    materials, is_kept = problem.materials, planned is not None and saved.fits(planned)
+    if isinstance(mesh := problem.domain, TaggedMesh):
+        boundaries = Boundaries(problem.boundaries, mesh.mesh.topology.dim, mesh.free_surfaces)
+    else:
+        box, materials = split_phases(mesh, materials)
+        regions = first_release.regions(box) if is_old else _frozen(header["regions"])
+        materials, boundaries = (
+            {name: materials[name] for name in regions},
+            Boundaries(problem.boundaries, len(box.min)),
+        )
+        mesh = planned.tagged if planned and is_kept else TaggedMesh(*_mesh(saved, len(box.min), comm), regions=regions)
+    cells = planned if planned and is_kept else Cells(mesh, boundaries.periodic)
+    if not saved.fits(cells):
+        raise InputError(f"{saved.path} was made on another mesh than this case gives")
+
+    slabs = first_release.slabs(problem, cells, boundaries) if is_old else [_slab(s) for s in header["slabs"]]
+    with quiet(warnings=not planned):
+        space = Space(cells, materials, boundaries, header["degree"], problem.solver.flux, slabs)
+        if is_old:
+            first_release.require_same_heights(posed, problem, space, saved.path.parent)
+        excitation, recorder = locate(space, problem)
+    divide = partial(first_release.division, problem) if is_old else _division
+    if not is_kept and balance.may_move(problem, space):
+        levels = divide(saved, space, excitation).levels if "clusters" in header else None
+        space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
+    schedule = divide(saved, space, excitation).schedule(excitation, problem.solver, header["steps"], header)
+    if len(header.get("clusters", ())) > 1:
+        log.info("local time steps: clusters of %s cells, as before", header["clusters"])
+    if header.get("implicit_cells"):
+        log.info("%d cells are implicit, as before", header["implicit_cells"])
+    history = header.get("refined", {}), tuple(header.get("went_back", ()))
+    return Setup(posed, problem, space, excitation, recorder, schedule, None, *history)
+
+
+def _resolved(problem: Problem, header: Mapping[str, Any]) -> Problem:
+    """With the recorded choices of solver, and the recorded positions."""
+
+    def placed(items: Sequence[Any], records: Sequence[Any]) -> list[Any]:
+        return [
+            replace(item, position=tuple(record["position"]), side=record["side"], on=None, depth=0.0)  # type: ignore[call-arg]
+            if isinstance(item, Placed)
+            else item
+            for item, record in zip(items, records, strict=True)
+        ]
+
+    case = header["case"]
+    integrator = problem.solver.integrator or registry.create("integrator", header["integrator"])
+    solver = replace(problem.solver, degree=header["degree"], precision=header["precision"], integrator=integrator)
+    sources, receivers = placed(problem.sources, case["sources"]), placed(problem.receivers, case["receivers"])
+    return replace(problem, solver=solver, sources=sources, receivers=receivers)
+
+
+def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> tuple[Any, Any]:
+    """The mesh and its tags. Each cell keeps the order of its corners, on which that of its unknowns depends."""
+    points, vertices, regions = np.empty((0, dim)), np.empty(0, int), np.empty(0, int)
+    with on_all_ranks(comm):
+        if comm.rank == 0:
+            points, vertices = np.unique(saved.whole("corners").reshape(-1, dim), axis=0, return_inverse=True)
+            regions = saved.whole("regions")
+    return distribute(comm, points, vertices.reshape(-1, dim + 1), regions)
+
+
+def _division(saved: Checkpoint, space: Space, excitation: Excitation) -> Division:
+    return Division(space, saved.on(space.cells, "levels"), saved.on(space.cells, "implicit") > 0)
+
+
+def _slab(record: Mapping[str, Any]) -> Slab:
+    fields = _frozen(record)
+    options = LAYERS[fields.pop("kind")](**fields.pop("options"))
+    return Slab(options=options, **fields)
+
+
+def _frozen(value: Any) -> Any:
+    """With tuples for JSON's lists."""
+    if isinstance(value, Mapping):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _holds(now: Any, earlier: Any) -> bool:
+    """Whether a description says all that an earlier one did. A later release may add options to an object."""
+    if isinstance(now, dict) and isinstance(earlier, dict):
+        has_keys = earlier.keys() <= now.keys() if "kind" in earlier else earlier.keys() == now.keys()
+        return has_keys and all(_holds(now[key], value) for key, value in earlier.items())
+    if isinstance(now, list) and isinstance(earlier, list):
+        return len(now) == len(earlier) and all(map(_holds, now, earlier))
+    return bool(now == earlier)
