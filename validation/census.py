@@ -1,7 +1,8 @@
 """Seeded random problems on default settings, against their true traces.
 
 A family is a module ``NAME_problems.py`` beside this one. Its ``problem(seed, dim)`` gives the keyword arguments of
-a `Simulation`, with a sample interval, and its ``truth(problem, t)`` gives the true channels at those times.
+a `Simulation`, with a sample interval. Its ``truth(problem, t)`` gives the exact channels at those times. If it has
+none, the truth is a run to a much tighter tolerance, whose own error a second such run bounds.
 """
 
 import argparse
@@ -26,10 +27,11 @@ import numpy as np
 
 import acel_fenics as af
 from acel_fenics.arrays import Reals
-from acel_fenics.logs import say
+from acel_fenics.logs import logger, say
 
 HERE = Path(__file__).resolve().parent
 DEFAULT_TOLERANCE = 0.01
+CONVERGED = 3e-4  # the tolerance of a run that stands for the truth
 COMM = MPI.COMM_WORLD
 
 
@@ -58,9 +60,20 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if callable(value):  # a function is known by the text that made it
+    if callable(value):  # a function is known by the text of its module
         return inspect.getsource(inspect.getmodule(value) or value)
     return value
+
+
+def converged_run(posed: Mapping[str, Any], t: Reals) -> Mapping[str, Reals]:
+    """A fine run's channels, with a warning if a run three times less fine is not close to them."""
+    coarse, fine = (
+        af.Simulation(**posed, solver=af.Solver(tolerance=tolerance)).run().traces
+        for tolerance in (3 * CONVERGED, CONVERGED)
+    )
+    if not (change := np.max([*coarse.misfits(fine).values()])) <= 5 * CONVERGED:
+        logger("acel_fenics").warning("the truth has not converged: its last refinement moved it %.2f%%", 100 * change)
+    return {name: values[: len(t)] for name, values in fine.items()}
 
 
 def cached_truth(family: ModuleType, posed: Mapping[str, Any], stem: Path) -> tuple[dict[str, Reals], list[str]]:
@@ -68,8 +81,9 @@ def cached_truth(family: ModuleType, posed: Mapping[str, Any], stem: Path) -> tu
     path = Path(f"{stem}-{hashlib.sha256(json.dumps(plain(posed)).encode()).hexdigest()[:16]}.npz")
     if not COMM.bcast(path.exists()):
         interval = posed["time"].sample_interval
+        t = interval * np.arange(math.floor(posed["time"].end / interval + 1e-6) + 1)
         with warnings_logged() as warnings:
-            channels = family.truth(posed, interval * np.arange(math.floor(posed["time"].end / interval + 1e-6) + 1))
+            channels = getattr(family, "truth", converged_run)(posed, t)
         if COMM.rank == 0:
             path.parent.mkdir(parents=True, exist_ok=True)
             unfinished = path.with_suffix(".part.npz")
@@ -95,8 +109,12 @@ def describe(posed: Mapping[str, Any]) -> str:
 def measure(family: ModuleType, seed: int, dim: int, tolerance: float | None, stem: Path) -> dict[str, Any]:
     """Run one case. One that raises, or gives a value that is not finite, has an `error` and no `worst`."""
     posed = family.problem(seed, dim)
-    truth, doubts = cached_truth(family, posed, stem)
-    row: dict[str, Any] = {"seed": seed, "dim": dim, "tolerance": tolerance, "worst": None}
+    row: dict[str, Any] = {"seed": seed, "dim": dim, "tolerance": tolerance, "description": describe(posed)}
+    row |= {"worst": None, "warnings": [], "seconds": 0.0}
+    try:
+        truth, row["truth_warnings"] = cached_truth(family, posed, stem)
+    except (af.InputError, af.RunError) as error:
+        return row | {"error": f"no truth: {error}"}
     if tolerance is not None:
         posed["solver"] = af.Solver(tolerance=tolerance)
     started = time.process_time()
@@ -111,8 +129,7 @@ def measure(family: ModuleType, seed: int, dim: int, tolerance: float | None, st
             row |= {key: result.summary[key] for key in ("cells", "degree", "steps", "integrator")}
         except Exception as error:
             row["error"] = f"{type(error).__name__}: {error}"
-    seconds = COMM.allreduce(time.process_time() - started)
-    return row | {"warnings": warnings, "truth_warnings": doubts, "seconds": seconds, "description": describe(posed)}
+    return row | {"warnings": warnings, "seconds": COMM.allreduce(time.process_time() - started)}
 
 
 def line(row: Mapping[str, Any]) -> str:

@@ -1,6 +1,8 @@
 """The census's flat family: seeded random stacks of fluid and solid layers, whose traces are known exactly.
 
 A wavelength is that of the slowest body wave at the first source's central frequency, unless it is a layer's own.
+Large problems are drawn less often, about in inverse proportion to their size, so that hundreds can be run. That
+would thin out soft, thin and far ones, so a seed may first draw one of those hardships, and keeps it.
 """
 
 import math
@@ -15,13 +17,22 @@ from acel_fenics.arrays import Reals
 from acel_fenics.plugins import Fluid, Isotropic
 
 SETTINGS = {"fluid": 4, "solid": 6, "land": 35, "marine": 40, "plate": 10, "ice": 5}
+HARDSHIPS = {2: {None: 50, "soft": 22, "thin": 18, "far": 10}, 3: {None: 65, "soft": 20, "thin": 15}}
 LONGEST_OFFSET = {2: 30, 3: 4}  # in wavelengths
-SOFTEST = {2: 200, 3: 700}  # S speed, in m/s
+SOFTEST = {2: 200, 3: 550}  # S speed, in m/s
+ORDINARY_SIZE = {2: 1000, 3: 600}  # up to which every draw is kept
+RAREST = {2: 25, 3: 10}  # no draw is kept that is this many times larger
 
 
 def problem(seed: int, dim: int) -> dict[str, Any]:
     """The keyword arguments of a `Simulation`."""
-    return _Draw(seed, dim).problem()
+    rng = np.random.default_rng([dim, seed])
+    setting, hardship = _pick(rng, SETTINGS), _pick(rng, HARDSHIPS[dim])
+    while True:
+        draw = _Draw(rng, setting, hardship, dim)
+        posed = draw.problem()
+        if rng.uniform(1 / RAREST[dim], 1) * draw.size(posed) < ORDINARY_SIZE[dim]:
+            return posed
 
 
 def truth(posed: Mapping[str, Any], t: Reals) -> Mapping[str, Reals]:
@@ -65,29 +76,35 @@ def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
 
 
+def _pick[T](rng: np.random.Generator, weights: Mapping[T, float]) -> T:
+    return list(weights)[rng.choice(len(weights), p=np.divide([*weights.values()], sum(weights.values())))]
+
+
 class _Draw:
-    def __init__(self, seed: int, dim: int) -> None:
-        self.rng, self.dim = np.random.default_rng([dim, seed]), dim
-        setting = self.pick(SETTINGS)
+    def __init__(self, rng: np.random.Generator, setting: str, hardship: str | None, dim: int) -> None:
+        self.rng, self.hardship, self.dim = rng, hardship, dim
         self.strata = self.stack(setting)
         self.is_free = setting in ("land", "ice") or (setting == "marine" and self.chance(0.75))
         self.slowest = min(stratum.slowest for stratum in self.strata)
         self.frequency = _rounded(self.slowest / self.spread(1e-3, 3e3))
         self.wavelength = self.slowest / self.frequency
-        self.offset = self.spread(1.5, LONGEST_OFFSET[dim])
+        self.offset = self.between(18, 30) if hardship == "far" else self.spread(1.2, LONGEST_OFFSET[dim])
         self.deepest = float(np.clip(10 / self.offset, 0.6, 2)) if dim == 2 else 0.7  # in a layer's own wavelengths
         self.tops = [0.0 if self.is_free else math.inf]
         for stratum in self.strata[:-1]:
             own = stratum.slowest / self.frequency
             most = 0.5 if setting in ("plate", "ice") and stratum.vs else self.deepest
-            thickness = own * self.spread(0.05 if stratum.vs or len(self.tops) > 1 else 0.2, most)
+            least = 0.05 if stratum.vs or len(self.tops) > 1 else 0.2
+            if hardship == "thin" and stratum is self.strata[-2]:
+                least, most = 0.05, 0.1
+            thickness = own * self.spread(least, most)
             self.tops.append(_rounded(self.tops[-1] - thickness) if math.isfinite(self.tops[-1]) else 0.0)
 
     def chance(self, probability: float) -> bool:
         return bool(self.rng.random() < probability)
 
     def pick[T](self, weights: Mapping[T, float]) -> T:
-        return list(weights)[self.rng.choice(len(weights), p=np.divide([*weights.values()], sum(weights.values())))]
+        return _pick(self.rng, weights)
 
     def between(self, low: float, high: float) -> float:
         return _rounded(self.rng.uniform(low, high))
@@ -104,14 +121,15 @@ class _Draw:
         return _Stratum(_rounded(vs * self.between(1.55, 2.2)), vs, self.between(2100, 2900))
 
     def sediment(self, is_wet: bool) -> _Stratum:
-        vs = self.spread(SOFTEST[self.dim], 1000)
+        vs = self.spread(SOFTEST[self.dim], SOFTEST[self.dim] + 200 if self.hardship == "soft" else 1000)
         vp = max(self.between(1520, 1800), 2 * vs) if is_wet else _rounded(vs * self.between(1.7, 3))
         return _Stratum(min(vp, 8 * vs), vs, self.between(1500, 2100))
 
     def ground(self, is_wet: bool) -> list[_Stratum]:
         """Mostly stiffer with depth."""
-        solids = [self.rock() for _ in range(self.pick({1: 3, 2: 4, 3: 2, 4: 1 * (self.dim == 2)}))]
-        if self.chance(0.5):
+        count = self.pick({1: 2 * (self.hardship != "thin"), 2: 4, 3: 2, 4: 1 * (self.dim == 2)})
+        solids = [self.rock() for _ in range(count)]
+        if self.chance(0.5) or self.hardship == "soft":
             solids[0] = self.sediment(is_wet)
         solids.sort(key=lambda stratum: stratum.vs)
         if len(solids) > 2 and self.chance(0.3):
@@ -235,7 +253,7 @@ class _Draw:
 
         # Surface and interface waves are a little slower than the slowest body wave.
         path = max(math.dist(a, b) for a in points[: len(shots)] for b in points[len(shots) :])
-        end = max(source.wavelet.span[1] for source in sources) + self.between(1.15, 1.5) * path / self.slowest
+        end = max(source.wavelet.span[1] for source in sources) + self.between(1.15, 1.35) * path / self.slowest
         interval = _rounded(1 / (self.frequency * self.between(16, 30)))
         return {
             "domain": af.LayeredBox(corners[0], corners[1], layers),
@@ -245,3 +263,12 @@ class _Draw:
             "receivers": receivers,
             "time": af.Time(interval * math.ceil(end / interval), interval),
         }
+
+    def size(self, posed: Mapping[str, Any]) -> float:
+        """Blocks of up to a wavelength in the box and a rim round it, times the record in crossings of the quickest."""
+        box = posed["domain"]
+        thicknesses = -np.diff(np.clip([*self.tops, -math.inf], box.min[-1], box.max[-1]))
+        rows = sum(max(h * self.frequency / one.slowest, 0.5) for h, one in zip(thicknesses, self.strata, strict=True))
+        columns = np.prod(np.subtract(box.max, box.min)[:-1] / self.wavelength + 3)
+        rate = max(one.vp / min(2 * h, self.wavelength) for h, one in zip(thicknesses, self.strata, strict=True))
+        return float((rows + (1.5 if self.is_free else 3)) * columns * rate * posed["time"].end)

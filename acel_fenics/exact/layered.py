@@ -23,7 +23,7 @@ log = logger(__name__)
 
 PERIOD = 1.5  # of the Fourier series, in records
 BLOCK = 16  # frequencies that share their wavenumbers
-WIDEST = 10  # the band reaches at most this multiple of the one that holds all but `BULK` of every wavelet
+WIDEST = 24  # the band reaches at most this multiple of the one that holds all but `BULK` of every wavelet
 BULK = 0.03
 
 
