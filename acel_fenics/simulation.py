@@ -95,6 +95,7 @@ class Simulation:
         self._posed = Problem(domain, materials, boundaries or {}, sources, receivers, initial, time, *options)
         self._posed, self._output = self._posed.with_plugins(), output or Output()
         self._comm = domain.mesh.comm if isinstance(domain, TaggedMesh) else comm
+        self._restored_from: dict[str, Any] | None = None  # the header of a checkpoint that is yet to be continued
         self._set_up(None if resume_from is None else find(Path(resume_from), self._posed, self._comm))
 
     @property
@@ -113,6 +114,7 @@ class Simulation:
         return self._run.setup.summary
 
     # The parts of the set-up, for the package's own commands.
+    _problem = property(lambda self: self._run.setup.problem)
     _space = property(lambda self: self._run.setup.space)
     _schedule = property(lambda self: self._run.setup.schedule)
     _operator = property(lambda self: self._run.setup.schedule.operator)

@@ -52,10 +52,14 @@ class Check:
             errors[receiver] = max(errors.get(receiver, 0.0), value)
         self._measured.append(errors)
 
-        changes, passed = dict(finer.setup.changes), max(errors.values()) <= self._tolerance
-        report = {"status": "passed" if passed else "missed", "tolerance": self._tolerance, "changes": changes}
-        report |= {"silent": silent, "unmeasured": _unmeasured(finer.setup), "finer": finer.summary()}
-        report["finer"].pop("refined")  # type: ignore[attr-defined]
+        report = {
+            "status": "passed" if max(errors.values()) <= self._tolerance else "missed",
+            "tolerance": self._tolerance,
+            "silent": silent,
+            "unmeasured": _unmeasured(finer.setup),
+            "changes": dict(finer.setup.changes),
+            "finer": {key: value for key, value in finer.summary().items() if key != "refined"},
+        }
         summary |= (figures := {"error": errors, "check": report})
         if run.folder:
             run.folder.add_check(figures, reference)

@@ -18,7 +18,8 @@ class Amplitudes:
     """An observer that finds how strong the waves get, whether or not they reach a receiver."""
 
     def __init__(self, setup: Setup) -> None:
-        self._points = np.random.default_rng(0).uniform(*setup.space.interior, (PROBES, setup.space.dim))
+        low, high = setup.space.interior
+        self._points = np.random.default_rng(0).uniform(low, high, (PROBES, setup.space.dim))
         self._every = max(1, setup.schedule.steps // LOOKS)
         self._omega = setup.spectrum.central if setup.spectrum else 2 * np.pi / setup.problem.time.end
         has_strain = any("strain" in (receiver.record or ()) for receiver in setup.problem.receivers)

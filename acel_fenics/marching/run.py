@@ -102,7 +102,7 @@ class Run:
         setup, schedule = self.setup, self.setup.schedule
         watch = EnergyWatch(setup.space, setup.excitation, schedule.steps, self._advice())
         steps, view = range(first, schedule.steps), partial(Wavefield, setup.space)
-        everyone = [setup.recorder, watch, *observers]
+        everyone: list[Observer] = [setup.recorder, watch, *observers]
         return integrate(schedule.system, schedule.integrator, state, setup.dt, steps, view, everyone)
 
     def _go_back(self) -> bool:
