@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point, require_finite, require_positive, require_vector, within
 from acel_fenics.mesh.bodies import Body
+from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.columns import zip_columns
+from acel_fenics.mesh.plans import Columns, grid_plan
+from acel_fenics.mesh.plans import split_bricks as _split_bricks
 from acel_fenics.mesh.splitting import Simplices
+from acel_fenics.mesh.tops import Relief, stacked
 
-PINCH = 0.15  # of a cell's height: a layer that thins below this ends there
+PINCH = 0.15  # of a cell's height: no layer is left thinner than this, unless the error budget asks for it
 
 
 @dataclass(frozen=True)
@@ -72,11 +76,8 @@ class LayeredBox:
                 raise InputError(f"layers[{index}].top must be below the one before: list from the top down")
 
 
-def interfaces(box: LayeredBox, x: Reals) -> Reals:
-    """The top of each layer and the bottom of the last, at horizontal positions (dim - 1, n).
-
-    Positions beyond the box take the heights at its edge.
-    """
+def given_tops(box: LayeredBox, x: Reals) -> Reals:
+    """Each layer's top before any cuts another off, and the box's bottom, at horizontal positions (dim - 1, n)."""
     x = np.clip(x.T, box.min[:-1], box.max[:-1]).T
     tops: list[Any] = [*(box.max[-1] if layer.top is None else layer.top for layer in box.layers), box.min[-1]]
     heights = np.empty((len(tops), x.shape[1]))
@@ -85,8 +86,15 @@ def interfaces(box: LayeredBox, x: Reals) -> Reals:
             heights[index] = top(x) if callable(top) else top
             if not (finite := np.isfinite(heights[index])).all():
                 raise InputError(f"it is not finite at {format_point(x[:, finite.argmin()])}")
-    heights[0] = heights[:2].max(axis=0)
-    return np.minimum.accumulate(heights).clip(box.min[-1], box.max[-1])
+    return heights
+
+
+def interfaces(box: LayeredBox, x: Reals) -> Reals:
+    """The top of each layer and the bottom of the last, at horizontal positions (dim - 1, n).
+
+    Positions beyond the box take the heights at its edge.
+    """
+    return stacked(given_tops(box, x), box.min[-1], box.max[-1])
 
 
 @dataclass(frozen=True)
@@ -98,55 +106,88 @@ class Lattice:
         fractions: For each layer, the depths of its vertices from 0 (its top) to 1; empty if it is absent.
         above: The distances above the box of any further vertices.
         below: Likewise, below it.
+        stations: Positions (n, dim) that are to stay in their own layers.
+        columns: Under relief, those that take the place of the grid of `horizontal`, with their tops.
     """
 
     horizontal: Sequence[Reals]
     fractions: Sequence[Reals]
     above: Sequence[float] = ()
     below: Sequence[float] = ()
+    stations: Reals | None = None
+    columns: Columns | None = None
 
     @property
     def cell_count(self) -> int:
-        """The number of cells that it makes."""
+        """The number of cells that it makes, if each layer is everywhere as thick as it gets."""
         rows = sum(len(fractions[1:]) for fractions in self.fractions) + len(self.above) + len(self.below)
+        if self.columns is not None:
+            return rows * self.columns.base.size
         per_brick = 5 if len(self.horizontal) == 2 else 2
         return per_brick * rows * int(np.prod([len(x) - 1 for x in self.horizontal]))
+
+    @property
+    def widths(self) -> Reals:
+        """The width of each prism between the columns: that of a square brick whose prisms are as narrow."""
+        return (self.columns or Columns.of(grid_plan(self.horizontal))).widths
+
+    def row_heights(self, tops: Reals) -> Reals:
+        """The height of each layer's lowest row of cells, where `tops` make it thickest; infinite if it has none."""
+        thickest = -np.diff(tops, axis=0).min(axis=1)
+        return np.array(
+            [t * np.diff(cuts).min() if len(cuts) else np.inf for t, cuts in zip(thickest, self.fractions, strict=True)]
+        )
+
+
+def relief_of(box: LayeredBox, lattice: Lattice) -> Relief:
+    """The tops of a box, ready to be laid on columns."""
+    stations = np.empty((0, len(box.min))) if lattice.stations is None else lattice.stations
+    return Relief(partial(given_tops, box), np.array([box.min, box.max], dtype=float), lattice.horizontal, stations)
 
 
 def box_simplices(box: LayeredBox, lattice: Lattice) -> Simplices:
     """Mesh the layers of a box. The region of a cell is the index of its layer."""
-    plan = np.stack(np.meshgrid(*lattice.horizontal, indexing="ij"))
-    x = plan.reshape(len(plan), -1)
-    tops = _pinched(interfaces(box, x), lattice)
+    relief, columns = relief_of(box, lattice), lattice.columns
+    if columns is None:
+        columns = relief.outlined(relief.fit(relief.grid))
+        columns = relief.extruded(relief.rounded(columns, PINCH * lattice.row_heights(columns.tops)))
+    tops = columns.tops
     if (tops[0] <= tops[-1]).any():
-        raise InputError(f"layers[0].top leaves nothing of the domain at {format_point(x[:, tops[0].argmin()])}")
+        where = format_point(columns.plan[tops[0].argmin()])
+        raise InputError(f"layers[0].top leaves nothing of the domain at {where}")
     # Each sheet of an absorbing layer is a layer of its own here, one cell thick.
     sheets = [*(tops[0] + gap for gap in lattice.above[::-1]), *tops, *(tops[-1] - gap for gap in lattice.below)]
     fractions = [*[np.arange(2.0)] * len(lattice.above), *lattice.fractions, *[np.arange(2.0)] * len(lattice.below)]
-    if np.ptp(tops, axis=1).max() > 1e-12 * math.dist(box.min, box.max):
-        base = _split_bricks(plan.shape[1:])[0] if len(plan) == 2 else np.arange(x.size - 1)[:, None] + [0, 1]
-        points, cells, sheet = zip_columns(x, base, np.array(sheets), fractions)
-    else:
+    is_flat = np.ptp(tops, axis=1).max() <= 1e-12 * math.dist(box.min, box.max)
+    if is_flat:
+        plan = np.stack(np.meshgrid(*lattice.horizontal, indexing="ij"))
         points, cells, sheet = _stack_bricks(plan, np.array(sheets)[:, 0], fractions)
+        prism = np.zeros_like(sheet)
+    else:
+        points, cells, sheet, prism = zip_columns(columns.plan.T, columns.base, np.array(sheets), fractions)
 
+    # The sheets above and below continue the layer that they touch.
+    present = (np.diff(tops, axis=0)[:, columns.base] < 0).any(axis=2)
+    highest, lowest = present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
     regions = sheet - len(lattice.above)
-    if len(added := np.flatnonzero((regions < 0) | (regions >= len(box.layers)))):
-        present = -np.diff(interfaces(box, points[cells[added], :-1].mean(axis=1).T), axis=0) > 0
-        regions[added] = np.where(
-            regions[added] < 0, present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
-        )
-    return Simplices(points, cells, regions)
+    regions = np.select([regions < 0, regions >= len(box.layers)], [highest[prism], lowest[prism]], regions)
+    mesh = Simplices(points, cells, regions)
+    return mesh if is_flat else _thinned(mesh, sheet, box, lattice, relief.has_twin(points[:, :-1]))
 
 
-def _pinched(tops: Reals, lattice: Lattice) -> Reals:
-    """Close a layer where it has nearly thinned out, since such slivers would set the time step."""
-    for layer, fractions in enumerate(lattice.fractions):
-        thickness = tops[layer] - tops[layer + 1]
-        thin = thickness < PINCH * thickness.max() * np.diff(fractions).min() if len(fractions) else thickness > 0
-        is_lowest = tops[layer + 1] == tops[-1]
-        tops[layer + 1] = np.where(thin & ~is_lowest, tops[layer], tops[layer + 1])
-        tops[1:] = np.where(thin & is_lowest & (tops[1:] <= tops[layer]) & (tops[layer] < tops[0]), tops[-1], tops[1:])
-    return tops
+def _thinned(mesh: Simplices, sheet: Integers, box: LayeredBox, lattice: Lattice, must_stay: Mask) -> Simplices:
+    """Without the vertices that the lattice lacks and no top needs: a column added for a top then ends near it."""
+    centres, labels = mesh.points[mesh.cells].mean(axis=1), [sheet, mesh.regions]
+    is_added, squares = np.zeros(len(mesh.points), dtype=bool), np.zeros(len(mesh.points))
+    np.maximum.at(squares, mesh.cells, np.ptp(mesh.points[mesh.cells, -1], axis=1, keepdims=True) ** 2)
+    for axis, lines in enumerate(lattice.horizontal):
+        x = mesh.points[:, axis]
+        is_added |= ~np.isin(x, lines)
+        squares += np.diff(lines)[np.searchsorted(lines[1:-1], x)] ** 2
+        is_inside = (box.min[axis] < centres[:, axis]) & (centres[:, axis] < box.max[axis])
+        labels.append(np.where(is_inside, 0, np.searchsorted(lines, centres[:, axis])))
+    parts = np.unique(np.ravel_multi_index(labels, [label.max() + 1 for label in labels]), return_inverse=True)[1]
+    return coarsen(mesh, parts, is_added & ~must_stay, 1.08 * np.sqrt(squares))
 
 
 def _stack_bricks(plan: Reals, tops: Reals, fractions: list[Reals]) -> tuple[Reals, Integers, Integers]:
@@ -156,21 +197,3 @@ def _stack_bricks(plan: Reals, tops: Reals, fractions: list[Reals]) -> tuple[Rea
     cells, row = _split_bricks(points.shape[:-1])
     layers = np.repeat(np.arange(len(fractions)), [len(cuts[1:]) for cuts in fractions])
     return points.reshape(-1, len(plan) + 1), cells, layers[row]
-
-
-def _split_bricks(shape: tuple[int, ...]) -> tuple[Integers, Integers]:
-    """Cut each brick of a grid of vertices into simplices, and give the row of each.
-
-    A brick becomes five tetrahedra, mirrored from one brick to the next. They are rounder than the six of the
-    usual cut, so they give a smaller error at the same time step.
-    """
-    dim = len(shape)
-    corners = np.array(list(product((0, 1), repeat=dim)))
-    even = corners.sum(axis=1) % 2 == 0
-    pattern = [[odd, *corners[np.abs(corners - odd).sum(axis=1) == 1]] for odd in corners[~even]]
-    if dim == 3:
-        pattern.append(list(corners[even]))
-    bricks = np.indices([n - 1 for n in shape]).reshape(dim, -1).T[:, None, None, :]
-    vertices = bricks + (np.array(pattern) ^ (bricks % 2))
-    cells = np.ravel_multi_index(tuple(np.moveaxis(vertices, -1, 0)), shape).reshape(-1, dim + 1)
-    return cells, np.repeat(bricks[:, 0, 0, -1], len(pattern))

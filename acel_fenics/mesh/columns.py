@@ -5,7 +5,9 @@ import numpy as np
 from acel_fenics.arrays import Integers, Reals, spans
 
 
-def zip_columns(plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]) -> tuple[Reals, Integers, Integers]:
+def zip_columns(
+    plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]
+) -> tuple[Reals, Integers, Integers, Integers]:
     """Fill the prisms under a horizontal mesh with simplices.
 
     A front sweeps down, one vertex of one column at a time; each move leaves a simplex in every prism around that
@@ -18,7 +20,7 @@ def zip_columns(plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]
         fractions: For each layer, the depths of its vertices from 0 to 1 where it is thickest.
 
     Returns:
-        The points, the cells, and the layer of each cell.
+        The points, the cells, and the layer and the prism of each cell.
     """
     count = plan.shape[1]
     columns, heights, order, layers = [np.arange(count)], [tops[0]], [np.full(count, -1.0)], [np.zeros(count, int)]
@@ -51,4 +53,4 @@ def zip_columns(plan: Reals, base: Integers, tops: Reals, fractions: list[Reals]
     advanced = corner[:, None] == np.arange(base.shape[1])
     before = np.cumsum(advanced, axis=0) - advanced
     front = first[base[prism]] + before - before[np.searchsorted(prism, prism)]
-    return np.column_stack([plan.T[column], height]), np.column_stack([front, target]), layer_of[target]
+    return np.column_stack([plan.T[column], height]), np.column_stack([front, target]), layer_of[target], prism

@@ -13,6 +13,7 @@ class VerticalRays:
         edges = facets[:, 1:, :-1] - facets[:, :1, :-1]
         size = np.abs(facets - facets[:, :1]).max(axis=(1, 2), initial=0)
         is_seen = np.abs(np.linalg.det(edges)) > 1e-12 * size ** edges.shape[1]  # from above
+        self._seen = np.flatnonzero(is_seen)
         self._facets, self._inverses = facets[is_seen], np.linalg.inv(edges[is_seen])
         plan = self._facets[..., :-1] if is_seen.any() else np.zeros((1, 1, edges.shape[1]))
         self._low, self._extent = plan.min(axis=(0, 1)), np.ptp(plan, axis=(0, 1)) + 1e-300
@@ -33,12 +34,21 @@ class VerticalRays:
 
     def crossings(self, plan: Reals, tolerance: float = 0.0) -> tuple[Integers, Reals]:
         """For every crossing of the lines through positions (n, dim - 1): the line's index, and the height."""
-        line, facet = self._buckets[np.ravel_multi_index(tuple(self._bucket(plan).T), self._shape)].nonzero()
+        line, facet, weights = self._hits(plan, tolerance)
         corners = self._facets[facet]
-        weights = np.einsum("ni,nij->nj", plan[line] - corners[:, 0, :-1], self._inverses[facet])
+        return line, corners[:, 0, -1] + (weights * (corners[:, 1:, -1] - corners[:, :1, -1])).sum(axis=1)
+
+    def first_hits(self, plan: Reals) -> tuple[Integers, Integers, Reals]:
+        """For each line that meets a facet: its index, the facet's, and the barycentric coordinates there."""
+        line, facet, weights = self._hits(plan, 1e-9)
+        line, first = np.unique(line, return_index=True)
+        return line, self._seen[facet[first]], np.column_stack([1 - weights[first].sum(axis=1), weights[first]])
+
+    def _hits(self, plan: Reals, tolerance: float) -> tuple[Integers, Integers, Reals]:
+        line, facet = self._buckets[np.ravel_multi_index(tuple(self._bucket(plan).T), self._shape)].nonzero()
+        weights = np.einsum("ni,nij->nj", plan[line] - self._facets[facet, 0, :-1], self._inverses[facet])
         inside = (weights >= -tolerance).all(axis=1) & (weights.sum(axis=1) <= 1 + tolerance)
-        heights = corners[:, 0, -1] + (weights * (corners[:, 1:, -1] - corners[:, :1, -1])).sum(axis=1)
-        return line[inside], heights[inside]
+        return line[inside], facet[inside], weights[inside]
 
     def _bucket(self, plan: Reals) -> Integers:
         return (np.clip((plan - self._low) / self._extent, 0, 1 - 1e-12) * self._shape).astype(int)

@@ -13,7 +13,10 @@ SNAP = 0.3  # a vertex that is within this share of an edge from a surface moves
 
 @dataclass(frozen=True)
 class Simplices:
-    """A whole mesh: points (n, dim), cells (m, dim + 1), and the region of each cell."""
+    """A whole mesh: points (n, dim), cells (m, dim + 1), and the region of each cell.
+
+    Any further columns of the points hold values at them, which splits and moves interpolate.
+    """
 
     points: Reals
     cells: Integers
@@ -27,7 +30,8 @@ class Simplices:
 
     def volumes(self) -> Reals:
         """Signed, and times the factorial of the dimension."""
-        return np.linalg.det(self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]])
+        points = self.points[:, : self.cells.shape[1] - 1]
+        return np.linalg.det(points[self.cells[:, 1:]] - points[self.cells[:, :1]])
 
     def on_upper_boundary(self) -> Mask:
         """Which vertices are on a boundary face that looks up."""
@@ -102,16 +106,28 @@ def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned:
     ends, _ = mesh.edges()
     side = np.where(contains(mesh.points.T), 1, -1)
     ends = ends[side[ends[:, 0]] != side[ends[:, 1]]]
-    fractions = _crossings(mesh.points, ends, side, contains)
+    mesh, is_on = stuff(mesh, ends, _crossings(mesh.points, ends, side, contains), pinned)
+    sides = np.where(is_on, 0, np.pad(side, (0, len(is_on) - len(side))))[mesh.cells].sum(axis=1)
+    inside = sides > 0
+    inside[sides == 0] = contains(mesh.points[mesh.cells[sides == 0]].mean(axis=1).T)
+    return Simplices(mesh.points, mesh.cells, np.where(inside, region, mesh.regions))
 
+
+def stuff(
+    mesh: Simplices, ends: Integers, fractions: Reals, pinned: Integers, twins: Integers | None = None
+) -> tuple[Simplices, Mask]:
+    """Make faces follow a surface that crosses some edges at these fractions, and tell which vertices are on it.
+
+    `pinned` is as for `cut`. Vertices with the same number in `twins` are all on it, or none is.
+    """
     # Each vertex takes the nearest crossing along an edge that keeps it on its surfaces.
     vertex, other, share = (
         np.concatenate(ends.T),
         np.concatenate(ends.T[::-1]),
         np.concatenate([fractions, 1 - fractions]),
     )
-    side[vertex[share < SNAP / 3]] = 0  # one that cannot move counts as on the surface if it is this close
-    free = np.flatnonzero((share < SNAP) & (pinned[vertex] >= 0) & (pinned[vertex] & ~pinned[other] == 0))
+    can_move = (pinned[vertex] >= 0) & (pinned[vertex] & ~pinned[other].clip(min=0) == 0)
+    free = np.flatnonzero((share < SNAP) & can_move)
     free = free[np.argsort(share[free], kind="stable")]
     moves = free[np.unique(vertex[free], return_index=True)[1]]
     volumes = mesh.volumes()
@@ -122,14 +138,13 @@ def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned:
         if not len(crushed):
             break
         moves = moves[~np.isin(vertex[moves], crushed)]
-    side[vertex[moves]] = 0
-
-    crossing = side[ends[:, 0]] * side[ends[:, 1]] < 0
+    is_on = np.zeros(len(points), dtype=bool)
+    is_on[vertex[moves]] = is_on[vertex[share < SNAP / 3]] = True  # one that cannot move counts if it is this close
+    if twins is not None:
+        is_on = np.isin(twins, twins[is_on])
+    crossing = ~is_on[ends].any(axis=1)
     mesh = Simplices(points, mesh.cells, mesh.regions).split(ends[crossing], fractions[crossing])
-    sides = np.pad(side, (0, crossing.sum()))[mesh.cells].sum(axis=1)
-    inside = sides > 0
-    inside[sides == 0] = contains(mesh.points[mesh.cells[sides == 0]].mean(axis=1).T)
-    return Simplices(mesh.points, mesh.cells, np.where(inside, region, mesh.regions))
+    return mesh, np.pad(is_on, (0, crossing.sum()), constant_values=True)
 
 
 def _crossings(points: Reals, ends: Integers, side: Integers, contains: Callable[[Reals], Mask]) -> Reals:

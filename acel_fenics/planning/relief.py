@@ -1,10 +1,200 @@
-"""Makes the columns of a box follow its relief, to the model's share of the error."""
+"""Makes the columns of a box follow its relief, to the model's share of the error.
 
-from acel_fenics.mesh.box import Lattice
+A gap ``g`` between the faces and a true top scatters a wave that runs along it. To first order, a patch of area ``A``
+adds ``C k^2 g A`` times the wave to a trace in 2-D, where ``C`` is the contrast. In 3-D that spreads, by
+``sqrt(k r / (2 pi r1 r2))`` for legs ``r1`` and ``r2`` and an offset ``r``. Patches add in their squares, save that
+those in the first Fresnel zone add as they are. The gap of a least-squares fit is orthogonal to all that is linear
+between the columns, so it meets only what is not: ``(k h)^2 / sqrt(45)`` of a wave that is sent back.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from acel_fenics.arrays import Mask, Reals
+from acel_fenics.mesh.box import PINCH, Lattice, interfaces, relief_of
+from acel_fenics.mesh.plans import Columns
+from acel_fenics.mesh.rays import VerticalRays
+from acel_fenics.mesh.splitting import Simplices, refine
+from acel_fenics.mesh.tops import Fit, Relief
 from acel_fenics.planning.accuracy import Survey
 from acel_fenics.planning.strata import Strata
+
+COUPLING = 0.5  # `C` at a free surface or a seabed
+SHARES = {"sag": 0.7, "stations": 0.5, "slivers": 0.5}  # of the model's error; their squares add up to 1
+NARROWEST = {2: 1 / 100, 3: 1 / 16}  # the prism that is still split, in wavelengths and for a tolerance of 1%
+THINNEST = 1 / 500  # the layer that can be afforded, in heights of its cells
+MOST_PRISMS = 200_000
+PATHS = 4, 8  # the sources and receivers whose traces are judged
 
 
 def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, float]:
     """The lattice with the columns that the layers' tops need, and the error that is left of them."""
-    return lattice, 0.0
+    lattice = replace(lattice, stations=survey.stations)
+    if strata.is_flat or survey.spectrum is None:
+        return lattice, 0.0
+    relief, waves = relief_of(strata.box, lattice), _Scattering(strata, survey)
+    fit, fit_error = _bisected(relief, waves, survey)
+    columns = relief.outlined(fit)
+    least = PINCH * lattice.row_heights(columns.tops)
+    for layer in strata.layers:
+        alone = np.where(np.arange(len(least)) == layer, 1.0, 0.0)
+        floor, allowed = THINNEST / PINCH * least[layer], SHARES["slivers"] * survey.budget.model
+        while least[layer] > floor:
+            if waves.of_change(columns, relief.rounded(columns, alone * least[layer])) <= allowed:
+                break
+            least[layer] /= math.sqrt(2)
+    rounded = relief.rounded(columns, least)
+    error = math.hypot(fit_error, waves.of_change(columns, rounded))
+    return replace(lattice, columns=relief.extruded(rounded)), error
+
+
+def _bisected(relief: Relief, waves: "_Scattering", survey: Survey) -> tuple[Fit, float]:
+    """The fit on a plan that is split where that gains most, until its error is small enough."""
+    sag, near = (SHARES[cause] * survey.budget.model for cause in ("sag", "stations"))
+    narrowest = NARROWEST[waves.dim] * waves.shortest * math.sqrt(survey.budget.tolerance / 0.01)
+    found = []
+
+    def longest_allowed(plan: Simplices) -> Reals:
+        fit = relief.fit(plan)
+        squares, local, longest = waves.of_sag(fit), waves.at_stations(fit), fit.columns.sides.max(axis=1)
+        found[:] = [(fit, math.sqrt(squares.sum(axis=1).max() + local.max() ** 2))]
+        can_split = (longest > narrowest) & (len(longest) < MOST_PRISMS)
+        marked = can_split & ((local > near) | _largest(squares * can_split, sag**2))
+        return np.where(marked | relief.lacks_twin(plan), 0, np.inf)
+
+    refine(relief.grid, longest_allowed, lambda count: None)
+    return found[0]
+
+
+def _largest(squares: Reals, allowed: float) -> Mask:
+    """The prisms to split next, from their parts (traces, prisms) in each trace's error."""
+    squares = squares[squares.sum(axis=1) > allowed]
+    ordered = np.sort(squares, axis=1)
+    left = (np.cumsum(ordered, axis=1) <= 0.7 * allowed).sum(axis=1)
+    # Those that a split would leave larger than the rest go first, so that the parts end up equal.
+    least = np.maximum(ordered[np.arange(len(left)), left], ordered[:, -1] / 100)
+    return (squares >= least[:, None]).any(axis=0)
+
+
+class _Scattering:
+    """The relative errors that gaps cause in the traces.
+
+    Attributes:
+        dim: Of the box.
+        shortest: The wavelength of the slowest wave along any top.
+    """
+
+    def __init__(self, strata: Strata, survey: Survey) -> None:
+        assert survey.spectrum is not None
+        box, omega, share = strata.box, survey.spectrum.omega, survey.spectrum.share
+        self.dim, self._strata, self._survey = len(box.min), strata, survey
+        # The errors go as powers of the frequency, so it is the spectrum's moments that count.
+        fourth, eighth = (float(share @ omega**power) for power in (4, 8))
+        self._omega, self._sharpness = fourth**0.25, (eighth / fourth**2) ** 0.25
+        self._least_wavenumber = 2 * np.pi / math.dist(box.min, box.max)  # a static field varies over the box
+        self._reach = survey.duration * max(layer.fastest for layer in strata.layers.values())
+
+        # Both are by the layers above and below a top. The last index is for none: the air, or the box's bottom.
+        count = len(box.layers) + 1
+        speeds, densities, moduli = np.full(count, np.inf), np.zeros(count), np.zeros((2, count))
+        varies = np.zeros(count, dtype=bool)
+        for index, layer in strata.layers.items():
+            fast, slow, densities[index] = layer.softest
+            speeds[index] = layer.slowest * (1 if layer.is_fluid else 0.9)  # a surface wave is about a tenth slower
+            moduli[:, index] = densities[index] * np.array([slow, 0] if layer.is_fluid else [fast, slow]) ** 2
+            varies[index] = np.ptp(layer.slow_speeds) > 0
+        values = np.vstack([densities, moduli])
+        jumps = np.abs(values[:, :, None] - values[:, None]) / np.maximum(values[:, :, None], values[:, None]).clip(
+            1e-300
+        )
+        self._contrasts = COUPLING * np.where(varies[:, None] | varies, 1, jumps.max(axis=0))
+        self._wavenumbers = np.maximum(self._omega / np.minimum(speeds[:, None], speeds), self._least_wavenumber)
+        self.shortest = 2 * np.pi / self._wavenumbers.max()
+
+        sources = _spread(survey.sources, PATHS[0])
+        self._ends = sources, _spread(survey.receivers, PATHS[1]) if len(survey.receivers) else sources
+        self._station_tops = interfaces(box, survey.stations[:, :-1].T)
+
+    def of_sag(self, fit: Fit) -> Reals:
+        """Each prism's part in the square of each trace's error, shape (traces, prisms)."""
+        columns = fit.columns
+        areas, sizes = columns.areas, np.sqrt((columns.sides**2).mean(axis=1))
+        squares = np.zeros((1, len(areas)))
+        legs = self._legs(columns.plan[columns.base].mean(axis=1))
+        for gap, contrast, k in zip(*self._gaps(fit), strict=True):
+            if gap.any():
+                # Steep gaps act at second order too, as a thin layer.
+                felt = np.minimum((self._sharpness * k * sizes) ** 2 / math.sqrt(45) + 2 * np.pi * gap / sizes, 0.7)
+                squares = squares + (contrast * k**2 * gap * areas * felt * self._spreading(legs, k)) ** 2
+        return squares
+
+    def at_stations(self, fit: Fit) -> Reals:
+        """The error in each prism at the stations that are near enough to a top to feel its facets one by one."""
+        columns, stations = fit.columns, self._survey.stations
+        rays = VerticalRays(np.pad(columns.plan, ((0, 0), (0, 1)))[columns.base])
+        station, prism, _ = rays.first_hits(stations[:, :-1])
+        gap, contrast, k = (values[:, prism] for values in self._gaps(fit))
+        distance = np.abs(self._station_tops[:-1, station] - stations[station, -1])
+        ripple = 2 * np.pi / columns.sides.max(axis=1)[prism]
+        errors = np.zeros(len(columns.base))
+        np.maximum.at(errors, prism, (2 * contrast * k * gap * np.exp(-ripple * distance)).max(axis=0))
+        return errors
+
+    def of_change(self, before: Columns, after: Columns) -> float:
+        """The worst trace's error from moving the tops at some columns."""
+        moved = np.flatnonzero((before.tops != after.tops).any(axis=0))
+        if not len(moved):
+            return 0.0
+        corners = before.base.shape[1]
+        areas = np.bincount(before.base.ravel(), np.repeat(before.areas / corners, corners))[moved]
+        legs, tops = self._legs(before.plan[moved]), before.tops[:, moved]
+        squares = forward = np.zeros(len(legs[0]))
+        for change, contrast, k in zip(after.tops[:-1, moved] - tops[:-1], *self._between(tops), strict=True):
+            parts = contrast * k**2 * change * areas * self._spreading(legs, k)
+            forward = forward + (parts * (k * (legs[0] + legs[1] - legs[2]) < np.pi)).sum(axis=1)
+            squares = squares + (parts**2).sum(axis=1)
+        return math.sqrt((squares + forward**2).max())
+
+    def _gaps(self, fit: Fit) -> tuple[Reals, Reals, Reals]:
+        """For each top and prism: the root mean square of the gap, the contrast and the wavenumber."""
+        # Tops that lie on one another are one face, which the lowest of them stands for.
+        is_face = (np.diff(fit.true, axis=0) < 0) | (np.diff(fit.fitted, axis=0) < 0)
+        gaps = np.sqrt((is_face * (fit.true - fit.fitted)[:-1] ** 2) @ fit.weights)
+        return gaps, *self._between(fit.true @ fit.weights)
+
+    def _between(self, tops: Reals) -> tuple[Reals, Reals]:
+        """The contrast and the wavenumber at each layer's top, with the nearest layer that is present above it."""
+        own = np.arange(len(tops) - 1)[:, None]
+        present = np.maximum.accumulate(np.where(np.diff(tops, axis=0) < 0, own, -1))
+        above = np.vstack([np.full(tops.shape[1], -1), present[:-1]])
+        return self._contrasts[above, own], self._wavenumbers[above, own]
+
+    def _legs(self, plan: Reals) -> tuple[Reals, Reals, Reals]:
+        """For each trace and horizontal position: the way there from the source, the way on, and the offset."""
+        sources, receivers = (ends[:, :-1] for ends in self._ends)
+        return (
+            np.repeat(cdist(sources, plan), len(receivers), axis=0),
+            np.tile(cdist(receivers, plan), (len(sources), 1)),
+            cdist(*self._ends).reshape(-1, 1),
+        )
+
+    def _spreading(self, legs: tuple[Reals, Reals, Reals], k: Reals) -> Reals:
+        """What is scattered over what comes straight, at each receiver; nothing if it comes too late."""
+        in_time = legs[0] + legs[1] <= self._reach + 2 * np.pi / k
+        if self.dim == 2:
+            return 1.0 * in_time
+        there, back, offset = (k * length + 1 for length in legs)
+        return in_time * k * np.sqrt(offset / (2 * np.pi * there * back))
+
+
+def _spread(points: Reals, count: int) -> Reals:
+    """Some of the points, each as far as can be from those before it."""
+    chosen, distances = [], np.linalg.norm(points - points.mean(axis=0), axis=1)
+    for _ in range(min(count, len(points))):
+        chosen.append(distances.argmax())
+        apart = np.linalg.norm(points - points[chosen[-1]], axis=1)
+        distances = apart if len(chosen) == 1 else np.minimum(distances, apart)
+    return points[chosen]
