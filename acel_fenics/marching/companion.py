@@ -135,6 +135,9 @@ def _thicker_layers(space: Space, finer: Space) -> dict[str, Any]:
         wanted = {(s.axis, s.high): factor * s.thickness for s in space.absorber.slabs if isinstance(s.options, kind)}
         if any(now[side] < thickness for side, thickness in wanted.items()):
             changes[f"{kind.__name__.lower()}.thickness"] = _rounded(max(max(wanted[s], now[s]) for s in wanted))
+    if "pml.thickness" in changes:  # by default it would be filled with cells of the full resolution
+        slabs = (*space.absorber.slabs, *finer.absorber.slabs)
+        changes["pml.cells"] = 1 + max(slab.steps or 0 for slab in slabs if isinstance(slab.options, PML))
     if "sponge.thickness" in changes:  # by default it would damp less, and so return as much
         changes["sponge.damping"] = _rounded(max(space.comm.allgather(space.absorber.sponge.max(initial=0))))
     return changes
