@@ -24,7 +24,7 @@ from acel_fenics.problem.settings import PML, Sponge
 
 TIGHTER = 5  # the tolerance. One degree more gains about as much, so automatic cells keep about their size.
 SMALLER = 1.6  # given cells, where a degree more will not do: relief's error goes with the square of their size
-THICKER = {PML: 1.25, Sponge: 2.0}  # an absorbing layer, at the least
+THICKER = {PML: 1.25, Sponge: 2.5}  # an absorbing layer, at the least
 STEP_GAIN = 3  # the least by which the integrator's error falls
 STATES = 4  # that must fit in memory
 
