@@ -75,21 +75,27 @@ class Simplices:
 
 def refine(mesh: Simplices, longest_allowed: Callable[[Simplices], Reals], check: Callable[[int], None]) -> Simplices:
     """Bisect longest edges until no cell's exceeds what it is allowed. `check` sees each new number of cells."""
-    while True:
-        ends, of_cell = mesh.edges()
-        lengths = np.linalg.norm(mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]], axis=1)
-        rank = np.argsort(np.argsort(-lengths.astype(np.float32), kind="stable"))  # round-off must not break ties
-        longest = of_cell[np.arange(len(of_cell)), rank[of_cell].argmin(axis=1)]
-        marked = np.zeros(len(ends), dtype=bool)
-        marked[longest[lengths[longest] > longest_allowed(mesh)]] = True
-        if not marked.any():
-            return mesh
-        # A cell that is split at all is split on its longest edge first, which keeps its halves in shape.
-        while not marked[needed := longest[marked[of_cell].any(axis=1)]].all():
-            marked[needed] = True
-        chosen = np.flatnonzero(marked)[np.argsort(rank[marked])]
-        mesh = mesh.split(ends[chosen], np.full(len(chosen), 0.5))
+    while (finer := bisect(mesh, longest_allowed(mesh))) is not mesh:
+        mesh = finer
         check(len(mesh.cells))
+    return mesh
+
+
+def bisect(mesh: Simplices, allowed: Reals) -> Simplices:
+    """Bisect the longest edge of each cell in which it is longer than `allowed`; `mesh` itself if there is none."""
+    ends, of_cell = mesh.edges()
+    lengths = np.linalg.norm(mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]], axis=1)
+    rank = np.argsort(np.argsort(-lengths.astype(np.float32), kind="stable"))  # round-off must not break ties
+    longest = of_cell[np.arange(len(of_cell)), rank[of_cell].argmin(axis=1)]
+    marked = np.zeros(len(ends), dtype=bool)
+    marked[longest[lengths[longest] > allowed]] = True
+    if not marked.any():
+        return mesh
+    # A cell that is split at all is split on its longest edge first, which keeps its halves in shape.
+    while not marked[needed := longest[marked[of_cell].any(axis=1)]].all():
+        marked[needed] = True
+    chosen = np.flatnonzero(marked)[np.argsort(rank[marked])]
+    return mesh.split(ends[chosen], np.full(len(chosen), 0.5))
 
 
 def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned: Integers) -> Simplices:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.mesh.plans import Columns, grid_plan
 from acel_fenics.mesh.rays import VerticalRays
-from acel_fenics.mesh.splitting import Simplices, stuff
+from acel_fenics.mesh.splitting import SNAP, Simplices, bisect, refine, stuff
 
 SWEEPS = 12  # of a fit: each at least takes 40% off what is left to do
 QUADRATURE = {1: (basix.CellType.interval, 23), 2: (basix.CellType.triangle, 6)}  # twelve points each
@@ -94,6 +94,22 @@ class Relief:
         fitted = tops[:, plan.cells] @ hats.T
         return Fit(replace(columns, tops=tops), stacked(true, *self._range), stacked(fitted, *self._range), weights)
 
+    def finer(self, plan: Simplices, marked: Mask) -> Simplices:
+        """The plan with some prisms split. In 2-D a column goes to the kink, where a prism has one."""
+        if plan.points.shape[1] == 2:
+            plan = bisect(plan, np.where(marked, 0, np.inf))
+            return refine(plan, lambda plan: np.where(self._lacks_twin(plan), 0, np.inf), lambda count: None)
+        x, ends = plan.points[:, 0].copy(), plan.cells[marked]
+        places = self._kinks(x[ends])
+        fractions = (places - x[ends[:, 0]]) / np.diff(x[ends])[:, 0]
+        # A lattice's column that is near the kink moves onto it. Any other has been put where it is needed.
+        nearer = np.where(fractions < 0.5, *ends.T)
+        moves = (np.abs(fractions - 0.5) > 0.5 - SNAP) & np.isin(x[nearer], self.grid.points[1:-1])
+        moves[np.setdiff1d(np.arange(len(moves)), np.unique(nearer, return_index=True)[1])] = False
+        added = x[ends[:, 0]] + np.where(np.abs(fractions - 0.5) > 0.4, 0.5, fractions) * np.diff(x[ends])[:, 0]
+        x[nearer[moves]] = places[moves]
+        return grid_plan([np.unique(np.concatenate([x, added[~moves]]))])
+
     def outlined(self, fit: Fit) -> Columns:
         """With edges wherever one top meets another or the box, and then stacked."""
         columns = self._round_stations(fit.columns)
@@ -154,10 +170,10 @@ class Relief:
         """Which horizontal positions (n, dim - 1) are on a side that may be periodic."""
         return (plan[:, None] == self._sides)[..., self._alike].any(axis=(1, 2))
 
-    def lacks_twin(self, plan: Simplices) -> Mask:
+    def _lacks_twin(self, plan: Simplices) -> Mask:
         """The prisms with an edge on a side that may be periodic, and which is split on the opposite side."""
         lacking = np.zeros(len(plan.cells), dtype=bool)
-        for axis in self._alike if plan.points.shape[1] == 2 else ():
+        for axis in self._alike:
             on_side, along = np.isin(plan.points[:, axis], self._sides[:, axis]), plan.points[:, 1 - axis]
             places = np.searchsorted(np.unique(along[on_side]), along)
             for end in self._sides[:, axis]:
@@ -166,6 +182,17 @@ class Relief:
                 ends = plan.cells[has_edge][at_end[has_edge]].reshape(-1, 2)
                 lacking[has_edge] |= np.ptp(places[ends], axis=1) > 1
         return lacking
+
+    def _kinks(self, ends: Reals) -> Reals:
+        """Between each pair of ends, where a top has its sharpest kink, or else the middle."""
+        places, bends = ends, []
+        for _ in range(3):  # at a kink the second difference falls as the step does, and elsewhere as its square
+            x = np.linspace(*places.T, 17, axis=1)
+            tops = self._tops(x.reshape(1, -1)).reshape(-1, *x.shape)
+            bend = np.abs(np.diff(tops, 2)).max(axis=0)
+            places = np.take_along_axis(x, bend.argmax(axis=1)[:, None] + [0, 2], axis=1)
+            bends.append(bend.max(axis=1))
+        return np.where(bends[2] > bends[0] / 8**3 + self._tolerance, places.mean(axis=1), ends.mean(axis=1))
 
     def _twins(self, plan: Reals) -> Integers:
         """For each column, the first that is the same one if the sides that are alike are joined."""

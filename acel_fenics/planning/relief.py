@@ -17,7 +17,6 @@ from acel_fenics.arrays import Mask, Reals
 from acel_fenics.mesh.box import PINCH, Lattice, interfaces, relief_of
 from acel_fenics.mesh.plans import Columns
 from acel_fenics.mesh.rays import VerticalRays
-from acel_fenics.mesh.splitting import Simplices, refine
 from acel_fenics.mesh.tops import Fit, Relief
 from acel_fenics.planning.accuracy import Survey
 from acel_fenics.planning.strata import Strata
@@ -36,7 +35,7 @@ def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, f
     if strata.is_flat or survey.spectrum is None:
         return lattice, 0.0
     relief, waves = relief_of(strata.box, lattice), _Scattering(strata, survey)
-    fit, fit_error = _bisected(relief, waves, survey)
+    fit, fit_error = _refined(relief, waves, survey)
     columns = relief.outlined(fit)
     least = PINCH * lattice.row_heights(columns.tops)
     for layer in strata.layers:
@@ -51,22 +50,19 @@ def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, f
     return replace(lattice, columns=relief.extruded(rounded)), error
 
 
-def _bisected(relief: Relief, waves: "_Scattering", survey: Survey) -> tuple[Fit, float]:
+def _refined(relief: Relief, waves: "_Scattering", survey: Survey) -> tuple[Fit, float]:
     """The fit on a plan that is split where that gains most, until its error is small enough."""
     sag, near = (SHARES[cause] * survey.budget.model for cause in ("sag", "stations"))
     narrowest = NARROWEST[waves.dim] * waves.shortest * math.sqrt(survey.budget.tolerance / 0.01)
-    found = []
-
-    def longest_allowed(plan: Simplices) -> Reals:
+    plan = relief.grid
+    while True:
         fit = relief.fit(plan)
-        squares, local, longest = waves.of_sag(fit), waves.at_stations(fit), fit.columns.sides.max(axis=1)
-        found[:] = [(fit, math.sqrt(squares.sum(axis=1).max() + local.max() ** 2))]
-        can_split = (longest > narrowest) & (len(longest) < MOST_PRISMS)
+        squares, local = waves.of_sag(fit), waves.at_stations(fit)
+        can_split = (fit.columns.sides.max(axis=1) > narrowest) & (len(plan.cells) < MOST_PRISMS)
         marked = can_split & ((local > near) | _largest(squares * can_split, sag**2))
-        return np.where(marked | relief.lacks_twin(plan), 0, np.inf)
-
-    refine(relief.grid, longest_allowed, lambda count: None)
-    return found[0]
+        if not marked.any():
+            return fit, math.sqrt(squares.sum(axis=1).max() + local.max() ** 2)
+        plan = relief.finer(plan, marked)
 
 
 def _largest(squares: Reals, allowed: float) -> Mask:
