@@ -15,6 +15,8 @@ from commands import ROOT, acel, largest_difference
 import acel_fenics as af
 from acel_fenics import exact
 from acel_fenics.marching import companion, differences
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.halving import halved
 from acel_fenics.plugins import Fluid
 
 WATER = Fluid(vp=1500, density=1000)
@@ -73,6 +75,7 @@ def test_refining_meets_the_tolerance_and_leaves_the_last_run(tmp_path):
     assert not (tmp_path / "before_refining").exists()
 
 
+@pytest.mark.slow
 def test_a_stop_while_refining_loses_neither_run(tmp_path):
     simulation = shot()
 
@@ -139,6 +142,21 @@ def test_a_mesh_is_divided_when_the_degree_can_go_no_higher():
     result = run(2, check=True)
     assert result.summary["check"]["finer"]["cells"] == 4 * result.summary["cells"]
     assert result.summary["error"]["A"] == pytest.approx(result.traces.misfits(run(8).traces)["A.p"], rel=0.3)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_halved_mesh_keeps_its_regions_surfaces_and_periods(dim):
+    mesh = (dolfinx.mesh.create_unit_square, dolfinx.mesh.create_unit_cube)[dim - 2](MPI.COMM_WORLD, *[3] * dim)
+    numbers = np.arange(mesh.topology.index_map(dim).size_local, dtype=np.int32)
+    top = dolfinx.mesh.locate_entities_boundary(mesh, dim - 1, lambda x: x[dim - 1] > 0.99)
+    tags = dolfinx.mesh.meshtags(mesh, dim, numbers, numbers % 3), dolfinx.mesh.meshtags(mesh, dim - 1, top, 7)
+    coarse = Cells(af.TaggedMesh(mesh, *tags), periodic=[0])
+    fine = Cells(halved(coarse), periodic=[0])
+    np.testing.assert_allclose(fine.volume, coarse.volume[0] / 2**dim)
+    np.testing.assert_array_equal(fine.region, coarse.region[coarse.locate(fine.centroids)[1]])
+    assert (fine.face_corners(*np.nonzero(fine.surface == 7))[..., -1] == 1).all()
+    for faces in (lambda cells: cells.surface == 7, lambda cells: cells.neighbour < 0):
+        assert faces(fine).sum() == 2 ** (dim - 1) * faces(coarse).sum()
 
 
 def test_a_check_needs_receivers():

@@ -5,7 +5,6 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-import dolfinx
 import numpy as np
 
 from acel_fenics.discrete.space import Space
@@ -18,7 +17,7 @@ from acel_fenics.marching.changes import changed
 from acel_fenics.marching.setup import Setup
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import LayeredBox
-from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.mesh.halving import halved
 from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.settings import PML, Sponge
 
@@ -59,7 +58,7 @@ def companion(setup: Setup, opened: list[str]) -> Setup:
     is_finer = space.element.degree < MAX_DEGREE or finer.space.cells.global_count > 1.3 * space.cells.global_count
     _require_memory(finer.space, 1 if is_finer else 2**space.dim, setup.problem.solver.precision)
     if not is_finer:
-        finer = replace(finer, space=finer.space.on(_divided(finer.space.cells.tagged)))
+        finer = replace(finer, space=finer.space.on(halved(finer.space.cells)))
     made = Setup.of(setup.posed, finer)
     shortest = setup.dt / _substeps(setup) / STEP_GAIN ** (1 / setup.schedule.integrator.order)
     steps = max(made.schedule.steps, math.ceil(problem.time.end / shortest / _substeps(made)))
@@ -147,20 +146,6 @@ def _require_memory(space: Space, parts: int, precision: str | None) -> None:
     needed = STATES * (4 if precision == "single" else 8) * parts * space.comm.allreduce(space.layout.size)
     if needed > (free := available_memory(space.comm)):
         raise InputError(f"it is too big for memory: it takes {format_bytes(needed)}, and {format_bytes(free)} is free")
-
-
-def _divided(tagged: TaggedMesh) -> TaggedMesh:
-    """With every edge halved."""
-    dim, option = tagged.mesh.topology.dim, dolfinx.mesh.RefinementOption.parent_cell_and_facet
-    tagged.mesh.topology.create_entities(1)
-    tagged.mesh.topology.create_connectivity(dim, dim - 1)
-    mesh, cells, facets = dolfinx.mesh.refine(tagged.mesh, partitioner=None, option=option)
-    mesh.topology.create_connectivity(dim, dim - 1)
-    cell_tags, facet_tags = (
-        None if tags is None else dolfinx.mesh.transfer_meshtag(tags, mesh, cells, facets)
-        for tags in (tagged.cell_tags, tagged.facet_tags)
-    )
-    return replace(tagged, mesh=mesh, cell_tags=cell_tags, facet_tags=facet_tags)
 
 
 def _substeps(setup: Setup) -> int:
