@@ -165,7 +165,8 @@ class Simulation:
     def _open(self, out: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
         """Make a folder ready, and take on the set-up of its checkpoint if that is to be continued."""
         with on_all_ranks(self._comm):
-            folder.require_usable(out, resume, overwrite) if self._comm.rank == 0 else None
+            if self._comm.rank == 0:
+                folder.require_usable(out, resume, overwrite)
         if saved := find(out, self._posed, self._comm) if resume else None:
             if saved.header != self._restored_from:
                 self._set_up(saved, self._space.cells)
@@ -173,7 +174,8 @@ class Simulation:
             if resume:
                 log.info("%s has no checkpoint, so the run starts from the beginning", out)
             with on_all_ranks(self._comm):
-                folder.clear(out) if self._comm.rank == 0 else None
+                if self._comm.rank == 0:
+                    folder.clear(out, overwrite)
         self._restored_from = None
         return saved
 

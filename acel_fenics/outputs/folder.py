@@ -55,9 +55,9 @@ def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
         raise InputError(f"{folder} holds a run that has ended, and no checkpoint; pass --overwrite to run it again")
 
 
-def clear(folder: Path) -> None:
-    """Remove an earlier run's results, and nothing else."""
-    _remove(_results(folder, PARTIAL + "*", SET_ASIDE))
+def clear(folder: Path, overwrite: bool = False) -> None:
+    """Remove an earlier run's results, and nothing else. Those that were set aside go only on `overwrite`."""
+    _remove(_results(folder, PARTIAL + "*", *[SET_ASIDE] * overwrite))
 
 
 def require_possible(output: Output, space: Space, blank: Traces) -> None:
@@ -116,7 +116,7 @@ class RunFolder:
     def restart(self) -> None:
         """Drop all that an abandoned attempt wrote."""
         self._series = Series(self._folder, self._space, self._output, self._summary)
-        self._on_root(lambda: _remove(_results(self._folder, PARTIAL + "*")))
+        self._on_root(lambda: clear(self._folder))
         self._on_root(lambda: self._write_summary("running"))
 
     def add_check(self, figures: Mapping[str, Any], finer: Traces | None) -> None:
