@@ -33,8 +33,8 @@ class Simplices:
         points = self.points[:, : self.cells.shape[1] - 1]
         return np.linalg.det(points[self.cells[:, 1:]] - points[self.cells[:, :1]])
 
-    def on_upper_boundary(self) -> Mask:
-        """Which vertices are on a boundary face that looks up."""
+    def boundary(self) -> tuple[Integers, Reals]:
+        """The faces that only one cell has, and their outward normals, as long as their areas but for a factor."""
         count = self.cells.shape[1]
         faces = np.sort(self.cells[:, [np.delete(range(count), k) for k in range(count)]], axis=-1).reshape(
             -1, count - 1
@@ -43,9 +43,14 @@ class Simplices:
         differs = np.diff(faces[order], axis=0, prepend=-1, append=-1).any(axis=1)
         cell, face = np.divmod(order[differs[1:] & differs[:-1]], count)
         corners = self.points[self.cells[cell]]
-        inward = np.linalg.inv(np.insert(corners - corners[:, :1], 0, 1, axis=2))[np.arange(len(cell)), 1:, face]
-        looks_up = inward[:, -1] < -1e-3 * np.linalg.norm(inward, axis=1)
-        return np.isin(np.arange(len(self.points)), faces[(cell * count + face)[looks_up]])
+        frames = np.insert(corners - corners[:, :1], 0, 1, axis=2)
+        inward = np.linalg.inv(frames)[np.arange(len(cell)), 1:, face]
+        return faces[cell * count + face], -inward * np.abs(np.linalg.det(frames))[:, None]
+
+    def on_upper_boundary(self) -> Mask:
+        """Which vertices are on a boundary face that looks up."""
+        faces, outwards = self.boundary()
+        return np.isin(np.arange(len(self.points)), faces[outwards[:, -1] > 1e-3 * np.linalg.norm(outwards, axis=1)])
 
     def split(self, ends: Integers, fractions: Reals) -> "Simplices":
         """Put a new vertex on some edges. Every cell takes them in the order given, so that faces still match."""
@@ -102,6 +107,7 @@ def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned:
     """Give the cells inside a body its region, after making faces follow its surface.
 
     Vertices near the surface move onto it, and the edges that still cross it are split there (isosurface stuffing).
+    They then move off it again, by as much as gives the body its true volume under each.
 
     Args:
         mesh: The mesh.
@@ -112,11 +118,14 @@ def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned:
     ends, _ = mesh.edges()
     side = np.where(contains(mesh.points.T), 1, -1)
     ends = ends[side[ends[:, 0]] != side[ends[:, 1]]]
-    mesh, is_on = stuff(mesh, ends, _crossings(mesh.points, ends, side, contains), pinned)
+    fractions = _crossings(mesh.points[ends[:, 0]], mesh.points[ends[:, 1]], side[ends[:, 0]] > 0, contains)
+    mesh, is_on = stuff(mesh, ends, fractions, pinned)
+    is_free = np.concatenate([pinned, np.bitwise_and(*pinned[ends[~is_on[ends].any(axis=1)]].T)]) == 0
     sides = np.where(is_on, 0, np.pad(side, (0, len(is_on) - len(side))))[mesh.cells].sum(axis=1)
     inside = sides > 0
     inside[sides == 0] = contains(mesh.points[mesh.cells[sides == 0]].mean(axis=1).T)
-    return Simplices(mesh.points, mesh.cells, np.where(inside, region, mesh.regions))
+    points = _centred(mesh, inside, contains, is_free)
+    return Simplices(points, mesh.cells, np.where(inside, region, mesh.regions))
 
 
 def stuff(
@@ -153,12 +162,36 @@ def stuff(
     return mesh, np.pad(is_on, (0, crossing.sum()), constant_values=True)
 
 
-def _crossings(points: Reals, ends: Integers, side: Integers, contains: Callable[[Reals], Mask]) -> Reals:
-    """How far along each edge the surface lies, by bisection."""
-    start, step = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
-    fractions = np.full(len(ends), 0.5)
+def _centred(mesh: Simplices, inside: Mask, contains: Callable[[Reals], Mask], is_free: Mask) -> Reals:
+    """The points, with the free ones of a body's faces moved so that the gap to its surface has no mean there."""
+    faces, outwards = Simplices(mesh.points, mesh.cells[inside], mesh.regions[inside]).boundary()
+    faces, outwards = faces[is_free[faces].any(axis=1)], outwards[is_free[faces].any(axis=1)]
+    if not len(faces):
+        return mesh.points
+    dim, areas = faces.shape[1], np.linalg.norm(outwards, axis=1, keepdims=True)
+    # One point near each corner, at which the mean of a quadratic gap is exact.
+    hats = np.eye(dim) / np.sqrt(dim + 1) + (1 - 1 / np.sqrt(dim + 1)) / dim
+    samples = (hats @ mesh.points[faces]).reshape(-1, dim)
+    reach = np.repeat(SNAP * np.ptp(mesh.points[faces], axis=1).max(axis=1), dim)
+    step = reach[:, None] * np.repeat(outwards / areas, dim, axis=0)
+    is_found = contains((samples - step).T) & ~contains((samples + step).T)
+    gaps = is_found * reach * (2 * _crossings(samples - step, samples + step, is_found, contains) - 1)
+    missing = np.bincount(faces.ravel(), (areas * gaps.reshape(-1, dim) @ hats).ravel(), len(mesh.points))
+    growth = np.zeros(mesh.points.shape)
+    np.add.at(growth, faces, outwards[:, None])
+    moves = growth * (is_free * missing / (growth**2).sum(axis=1).clip(min=1e-300))[:, None]
+    near = mesh.cells[moves[mesh.cells].any(axis=(1, 2))]
+    volumes = Simplices(mesh.points, near, mesh.regions).volumes()
+    while len(crushed := near[Simplices(mesh.points + moves, near, mesh.regions).volumes() / volumes < 0.5]):
+        moves[crushed] /= 2
+    return mesh.points + moves
+
+
+def _crossings(start: Reals, end: Reals, starts_inside: Mask, contains: Callable[[Reals], Mask]) -> Reals:
+    """How far along each line the surface lies, by bisection."""
+    fractions = np.full(len(start), 0.5)
     for halving in range(2, 14):
-        still_before = contains((start + fractions[:, None] * step).T) == (side[ends[:, 0]] > 0)
+        still_before = contains((start + fractions[:, None] * (end - start)).T) == starts_inside
         fractions += np.where(still_before, 1, -1) / 2**halving
     return fractions
 

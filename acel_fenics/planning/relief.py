@@ -18,7 +18,7 @@ from acel_fenics.mesh.box import PINCH, Lattice, interfaces, relief_of
 from acel_fenics.mesh.plans import Columns
 from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.mesh.tops import Fit, Relief
-from acel_fenics.planning.accuracy import Survey
+from acel_fenics.planning.accuracy import Spectrum, Survey
 from acel_fenics.planning.strata import Strata
 
 COUPLING = 0.5  # `C` at a free surface or a seabed
@@ -48,6 +48,38 @@ def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, f
     rounded = relief.rounded(columns, least)
     error = math.hypot(fit_error, waves.of_change(columns, rounded))
     return replace(lattice, columns=relief.extruded(rounded)), error
+
+
+def surface_size(survey: Survey, radius: float, slowest: float) -> float:
+    """The spacing along a body's surface at which its facets keep to the model's share of the error.
+
+    Args:
+        survey: What is to be resolved.
+        radius: The body's least half-width.
+        slowest: The least speed of a wave in it or round it.
+    """
+    sizes = 0.3 * radius / 2 ** np.linspace(0, 6, 49)  # even a small body needs some twenty facets round it
+    if survey.spectrum is None:
+        return float(sizes[0])
+    omega, sharpness = _moments(survey.spectrum)
+    k, gaps = omega / slowest, sizes**2 / (math.sqrt(720) * radius)
+    if survey.sources.shape[1] == 2:
+        together = np.sqrt(2 * np.pi * radius * sizes)
+    else:  # stations are taken to be a radius from it
+        together = math.sqrt(2 * np.pi) * radius * sizes * k / math.sqrt(np.pi * (k * radius + 1))
+    errors = COUPLING * k**2 * gaps * _felt(sharpness * k, sizes, gaps) * together
+    return float(sizes[min((errors > SHARES["sag"] * survey.budget.model).sum(), len(sizes) - 1)])
+
+
+def _moments(spectrum: Spectrum) -> tuple[float, float]:
+    """The frequency that stands for all in ``k^2``, and how much higher the one that does in ``(k h)^2`` is."""
+    fourth, eighth = (float(spectrum.share @ spectrum.omega**power) for power in (4, 8))
+    return fourth**0.25, (eighth / fourth**2) ** 0.25
+
+
+def _felt(k: Reals | float, sizes: Reals, gaps: Reals) -> Reals:
+    """The share of a fit's gap that a wave feels. A steep gap acts at second order too, as a thin layer."""
+    return np.minimum((k * sizes) ** 2 / math.sqrt(45) + 2 * np.pi * gaps / sizes, 0.7)
 
 
 def _refined(relief: Relief, waves: "_Scattering", survey: Survey) -> tuple[Fit, float]:
@@ -85,12 +117,10 @@ class _Scattering:
 
     def __init__(self, strata: Strata, survey: Survey) -> None:
         assert survey.spectrum is not None
-        box, omega, share = strata.box, survey.spectrum.omega, survey.spectrum.share
+        box = strata.box
         self.dim, self._strata, self._survey = len(box.min), strata, survey
-        # The errors go as powers of the frequency, so it is the spectrum's moments that count.
-        fourth, eighth = (float(share @ omega**power) for power in (4, 8))
-        self._omega, self._sharpness = fourth**0.25, (eighth / fourth**2) ** 0.25
-        self._least_wavenumber = 2 * np.pi / math.dist(box.min, box.max)  # a static field varies over the box
+        omega, self._sharpness = _moments(survey.spectrum)
+        least_wavenumber = 2 * np.pi / math.dist(box.min, box.max)  # a static field varies over the box
         self._reach = survey.duration * max(layer.fastest for layer in strata.layers.values())
 
         # Both are by the layers above and below a top. The last index is for none: the air, or the box's bottom.
@@ -107,7 +137,7 @@ class _Scattering:
             1e-300
         )
         self._contrasts = COUPLING * np.where(varies[:, None] | varies, 1, jumps.max(axis=0))
-        self._wavenumbers = np.maximum(self._omega / np.minimum(speeds[:, None], speeds), self._least_wavenumber)
+        self._wavenumbers = np.maximum(omega / np.minimum(speeds[:, None], speeds), least_wavenumber)
         self.shortest = 2 * np.pi / self._wavenumbers.max()
 
         sources = _spread(survey.sources, PATHS[0])
@@ -122,8 +152,7 @@ class _Scattering:
         legs = self._legs(columns.plan[columns.base].mean(axis=1))
         for gap, contrast, k in zip(*self._gaps(fit), strict=True):
             if gap.any():
-                # Steep gaps act at second order too, as a thin layer.
-                felt = np.minimum((self._sharpness * k * sizes) ** 2 / math.sqrt(45) + 2 * np.pi * gap / sizes, 0.7)
+                felt = _felt(self._sharpness * k, sizes, gap)
                 squares = squares + (contrast * k**2 * gap * areas * felt * self._spreading(legs, k)) ** 2
         return squares
 
