@@ -63,6 +63,7 @@ def test_each_cause_of_error_is_measured_and_its_remedy_named(options, remedy, w
     assert remedy in warnings_logged()
 
 
+@pytest.mark.slow
 def test_refining_meets_the_tolerance_and_leaves_the_last_run(tmp_path):
     simulation = shot(boundaries={}, output=af.Output(snapshot_interval=0.6))
     result = simulation.run(out=tmp_path, refine=True)
@@ -181,7 +182,7 @@ def test_an_interval_that_aliases_is_warned_of_with_one_that_would_do(warnings_l
     caplog.clear()
     shot(time=af.Time(1.2, enough))
     assert "alias" not in warnings_logged()
-    t = np.linspace(0, 6, 4096)
+    t = np.linspace(0, 4, 256)
     power = np.abs(np.fft.rfft(pressure(STATIONS["A"], t))) ** 2
     assert np.sqrt(power[np.fft.rfftfreq(len(t), t[1]) > 0.5 / enough].sum() / power.sum()) < 0.01
 

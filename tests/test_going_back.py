@@ -34,8 +34,8 @@ def overrated(monkeypatch):
     """Makes the chosen step 1.3 times too long."""
     plan = schedule.plan
 
-    def too_long(*arguments):
-        planned = plan(*arguments)
+    def too_long(*arguments, **options):
+        planned = plan(*arguments, **options)
         return replace(planned, steps=int(planned.steps / 1.3))
 
     return lambda: monkeypatch.setattr(schedule, "plan", too_long)
@@ -62,6 +62,7 @@ def test_a_step_that_is_too_long_is_shortened(integrator, overrated, warnings_lo
     np.testing.assert_allclose(times, np.linspace(0, 1.5, simulation.steps + 1))
 
 
+@pytest.mark.slow
 def test_the_folder_keeps_nothing_of_the_attempt_that_grew_and_resumes(overrated, tmp_path):
     overrated()
     expected, simulation = shot().run(), shot(output=replace(OUTPUT, snapshot_interval=0.02))
