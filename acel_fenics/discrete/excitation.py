@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
 from acel_fenics.arrays import Mask, Reals
@@ -16,10 +15,12 @@ from acel_fenics.errors import on_all_ranks, within
 from acel_fenics.logs import logger
 from acel_fenics.operators.base import Load
 from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
+from acel_fenics.problem.wavelets import resolving_times
 
 log = logger(__name__)
 
 NEAR = 0.6  # a source is near a cell if it is beyond no face by more than this share of the height over that face
+SOLID_RINGS = 2  # of further cells: the jumps in a solid's static field fall off more slowly than in a fluid's
 
 
 def time_function(source: PointSource) -> Callable[..., Reals]:
@@ -32,7 +33,8 @@ class Excitation:
 
     Attributes:
         loads: For the operator.
-        quiet_from: The time after which no source acts.
+        sources: The point sources.
+        strengths: The root of the energy of the rates that each adds, for a unit time function.
         loaded: The owned cells that any source acts on.
         near_points: Those that hold a point source, or lie in its near field.
         is_spread_out: Whether any source acts on every cell.
@@ -41,7 +43,7 @@ class Excitation:
 
     def __init__(self, space: Space, sources: Sequence[Source]) -> None:
         keyed = point_sources(sources)
-        self._space, self._sources = space, list(keyed.values())
+        self._space, self.sources = space, list(keyed.values())
         sites = find_sites(space, {key: source.position for key, source in keyed.items()})
         shapes = []
         with on_all_ranks(space.comm):
@@ -49,32 +51,38 @@ class Excitation:
                 with within(key):
                     shapes.append(self._shape(source, site))
         indices, matrix = sparse_rows(shapes)
-        spread, functions = matrix.T.tocsr(), [time_function(source) for source in self._sources]
+        spread, functions = matrix.T.tocsr(), [time_function(source) for source in self.sources]
         self.loads = [Load(indices, lambda t: spread @ np.array([f(t) for f in functions]))] if len(indices) else []
 
         energies = [sum(space.local_energy(group, values) for group, values in shape) for shape in shapes]
-        self._strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
-        peaks = [
-            np.abs(f(np.linspace(*s.wavelet.span, 100))).max() for f, s in zip(functions, self._sources, strict=True)
-        ]
+        self.strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
+        self._duals = sparse_rows(
+            [[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes]
+        )
+        kinds = {_kind(source): source for source in self.sources}
+        extremes = {kind: _extremes(source) for kind, source in kinds.items()}
+        peaks = [extremes[_kind(source)][0] for source in self.sources]
         self.peak_rate = max(space.comm.allgather(np.max(abs(spread) @ np.array(peaks), initial=0)))
         spread_out = [source for source in sources if isinstance(source, Forcing)]
         self.loads += [Load(slice(None), partial(_volume_rates, space, forcing)) for forcing in spread_out]
         holding = np.isin(np.arange(space.cells.count), [cell for site in sites for cell in site.cells])
-        self.near_points, self.is_spread_out = _near(space, holding, self._sources), bool(spread_out)
+        self.near_points, self.is_spread_out = _near(space, holding, self.sources), bool(spread_out)
         self.loaded = holding | self.is_spread_out
-        self._is_open = bool(spread_out) or space.incoming is not None  # nothing is known of what these will do
-        self.quiet_from = np.inf if self._is_open else max(map(_quiet_from, self._sources), default=0.0)
+        self._spread_out = spread_out
         for key, source in keyed.items():
-            _warn_of_sudden_start(key, source)
+            if (share := extremes[_kind(source)][1]) > 2e-3:
+                message = "%s: the wavelet reaches %.1f%% of its peak by t = 0 and is cut there; delay it"
+                log.warning(message, key, 100 * share)
 
-    def most_root_energy(self, t: float) -> float:
-        """An upper bound on what the sources can have added to the square root of the energy by time `t`."""
-        total = np.inf if self._is_open else 0.0
-        for source, strength in zip(self._sources, self._strengths, strict=True):
-            times = np.unique([0.0, t, *np.linspace(*source.wavelet.span, 1000).clip(0, t)])
-            total += strength * cumulative_trapezoid(np.abs(time_function(source)(times)), times, initial=0)[-1]
-        return total
+    def powers(self, state: Reals) -> Reals:
+        """This rank's part of the rate at which each point source works on a state, for a unit time function."""
+        indices, matrix = self._duals
+        return matrix @ state[indices]
+
+    def spread_strength(self, t: float) -> float:
+        """The root of the energy of the rates that the sources on every cell add at a time."""
+        space = self._space
+        return sum(abs(space.energy(_volume_rates(space, f, t), exact=False)) ** 0.5 for f in self._spread_out)
 
     def _shape(self, source: PointSource, site: Site) -> list[tuple[Group, Reals]]:
         """The rates of velocity and stress for a unit time function: the projection of a Dirac delta."""
@@ -94,6 +102,8 @@ def _near(space: Space, holding: Mask, sources: Sequence[PointSource]) -> Mask:
         nearest = positions[KDTree(positions).query(cells.centroids)[1]]
         barycentric = 1 / (space.dim + 1) + np.einsum("cvd,cd->cv", cells.gradients, nearest - cells.centroids)
         near |= barycentric.min(axis=1) > -NEAR
+    for _ in range(SOLID_RINGS):
+        near |= cells.with_neighbours(near) & ~space.media.is_fluid[: cells.count]
     return near
 
 
@@ -111,14 +121,19 @@ def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:
     return rates
 
 
-def _quiet_from(source: PointSource) -> float:
-    drive = np.abs(time_function(source)(np.linspace(*source.wavelet.span, 1000)))
-    return source.wavelet.span[1] if drive[-1] <= 1e-8 * drive.max() else np.inf
+def _dual(space: Space, group: Group, waves: Reals) -> Reals:
+    """The product of this with one cell's fields is their product with `waves`, in the sense of twice the energy."""
+    return space.cells.volume[group.cells] * (space.element.mass @ space.conserved(group, waves))
 
 
-def _warn_of_sudden_start(key: str, source: PointSource) -> None:
-    start, end = source.wavelet.span
-    before = np.abs(source.wavelet(np.linspace(min(start, 0), 0, 200))).max()
-    share = before / np.abs(source.wavelet(np.linspace(start, end, 1000))).max()
-    if share > 2e-3:
-        log.warning("%s: the wavelet reaches %.1f%% of its peak by t = 0 and is cut there; delay it", key, 100 * share)
+def _kind(source: PointSource) -> tuple[int, bool]:
+    """Sources of one kind have the same time function."""
+    return id(source.wavelet), isinstance(source, Moment)
+
+
+def _extremes(source: PointSource) -> tuple[float, float]:
+    """The peak of its time function, and the share of its own peak that the wavelet reaches by t = 0."""
+    wavelet, times = source.wavelet, resolving_times(source.wavelet, *source.wavelet.span)
+    sizes = np.abs(wavelet(times))
+    before = max(np.abs(wavelet(0.0)), sizes[times < 0].max(initial=0))
+    return np.abs(time_function(source)(times)).max(), before / sizes.max()

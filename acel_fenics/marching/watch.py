@@ -1,16 +1,22 @@
 """Stops a run whose energy does what no stable scheme's can."""
 
 import math
+from collections import deque
 
 import numpy as np
 
+from acel_fenics.arrays import Reals
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import RunError
+from acel_fenics.marching.noise import Sketch
+from acel_fenics.marching.supply import ORDER, OpenSupply, PointSupply, roughness
 
-GROWTH = 4.0  # the rise in energy that counts as growth
+SLACK = 4.0  # in energy: a PML's memory holds some that is not counted, and a step need not lower it every time
 NEGLIGIBLE = 1e-8  # of the peak energy
+NOISE_SLACK = 30.0  # in amplitude: a sketch misses much of the strain energy of a soft solid
+NEGLIGIBLE_NOISE = 1e-5  # of the root of the peak energy
 
 
 class Unstable(RunError):
@@ -18,7 +24,12 @@ class Unstable(RunError):
 
 
 class EnergyWatch:
-    """An observer that checks the energy now and then. It is the same on all ranks, so they stop together.
+    """An observer that checks two balances now and then. It is the same on all ranks, so they stop together.
+
+    The energy may rise by no more than the work of the sources. The same holds of the field's `roughness` in time,
+    which solves the same equations. That holds nothing of a static field and little of the waves, so the noise of too
+    long a step stands out in it while it is still far weaker than they are. Each balance starts again from whatever
+    low point it reaches, so growth that is late or slow is held against that.
 
     Args:
         space: The discretisation.
@@ -29,29 +40,57 @@ class EnergyWatch:
 
     def __init__(self, space: Space, excitation: Excitation, steps: int, advice: str) -> None:
         self._space, self._excitation, self._steps, self._advice = space, excitation, steps, advice
-        self._every = int(np.clip(steps // 10, 5, 50))
-        self._initial: float | None = None
-        self._peak, self._least = 0.0, math.inf
+        self._every, self._open = int(np.clip(steps // 6, ORDER + 2, 100)), OpenSupply(space, excitation)
+        self._sketch = None if self._open.exists else Sketch(space)  # nothing bounds the roughness of those drives
+        self._points: PointSupply | None = None
+        self._powers: list[Reals] = []  # since the last check
+        self._sketches: deque[Reals] = deque(maxlen=ORDER + 1)
+        self._unsampled: list[int] = []  # steps whose open supply is not yet in the allowance
+        self._first: int | None = None
+        self._peak, self._allowed, self._allowed_noise = 0.0, math.inf, math.inf
 
     def __call__(self, wavefield: Wavefield) -> None:
-        if self._initial is not None and wavefield.step % self._every and wavefield.step < self._steps:
-            return
+        step, state = wavefield.step, wavefield._state
+        self._first = step if self._first is None else self._first
         with np.errstate(all="ignore"):
-            energy = self._space.energy(wavefield._state, exact=False)
-        if self._initial is None:
-            self._initial = energy
-        if symptom := self._symptom(energy, self._initial, wavefield.time):
-            when = f"at t = {wavefield.time:.6g} s (step {wavefield.step})"
-            raise Unstable(f"the run is unstable: {when} the energy {symptom}. {self._advice}")
+            self._powers.append(self._excitation.powers(state))
+            # Checks fall on the first step, as soon as a roughness is known, at even intervals, and on the last.
+            remaining = min((self._first + ORDER - step) % self._every, self._steps - step)
+            if self._sketch and remaining <= ORDER:
+                self._sketches.append(self._sketch(state))
+            symptom = self._symptom(wavefield) if not remaining or step == self._first else None
+        if symptom:
+            when = f"at t = {wavefield.time:.6g} s (step {step})"
+            raise Unstable(f"the run is unstable: {when} {symptom}. {self._advice}")
 
-    def _symptom(self, energy: float, initial: float, time: float) -> str | None:
+    def _symptom(self, wavefield: Wavefield) -> str | None:
+        energy = self._space.energy(wavefield._state, exact=False)
         if not math.isfinite(energy):
-            return "is not finite"
-        if energy > GROWTH * (math.sqrt(initial) + self._excitation.most_root_energy(time)) ** 2 + 1e-300:
-            return "is more than the sources can have given"
+            return "the energy is not finite"
+        if len(self._powers) > 1:
+            self._add_supply(wavefield.step, wavefield.time / wavefield.step, energy)
+        if energy > self._allowed + NEGLIGIBLE * self._peak + 1e-300:
+            return "the energy is growing by more than the sources can have given"
         self._peak = max(self._peak, energy)
-        if time >= self._excitation.quiet_from:
-            self._least = min(self._least, energy)
-            if energy > GROWTH * self._least + NEGLIGIBLE * self._peak:
-                return "is growing, though the sources have ended"
+        if SLACK * energy <= self._allowed:
+            self._allowed, self._unsampled = SLACK * energy, []
+        if len(self._sketches) > ORDER:
+            noise = float(np.linalg.norm(roughness(np.array(self._sketches))))
+            round_off = np.finfo(wavefield._state.dtype).eps * (300 + 10 * math.sqrt(wavefield.step))
+            if noise > self._allowed_noise + (NEGLIGIBLE_NOISE + round_off) * math.sqrt(self._peak) + 1e-150:
+                return "noise with a period of a few steps is growing"
+            self._allowed_noise = min(self._allowed_noise, NOISE_SLACK * noise)
         return None
+
+    def _add_supply(self, step: int, dt: float, energy: float) -> None:
+        """Allow for the steps since the last check. An open supply is sampled only as far as the energy needs."""
+        steps = range(step + 1 - len(self._powers), step)
+        self._points = self._points or PointSupply(self._excitation, dt, self._steps)
+        work, rough = self._points.over(steps, self._space.comm.allreduce(np.array(self._powers)))
+        del self._powers[:-1]
+        self._allowed += SLACK * work
+        self._allowed_noise += SLACK * rough
+        self._unsampled += steps if self._open.exists else ()
+        while self._unsampled and energy > self._allowed:
+            start, most = self._unsampled.pop(), max(self._peak, energy)
+            self._allowed += SLACK * dt * max(self._open.power((start + share) * dt, most) for share in (0.5, 1))
