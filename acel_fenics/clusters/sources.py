@@ -15,7 +15,7 @@ class ClusterSources:
 
     The predictor leaves out the face terms, since the jumps of a smooth field are small. Round a point source they
     are not, and leaving them out would shift the source by a share of the step. So there they enter as one more
-    source, which keeps its value from the start of the step.
+    source, which is linear in time: it goes through their values at the start and at the mean as first predicted.
 
     Args:
         operator: Gives the drive, and arrays to work in.
@@ -26,7 +26,8 @@ class ClusterSources:
 
     def __init__(self, operator: Operator, excitation: Excitation, members: Mask, slots: Integers) -> None:
         self._operator, space, layout = operator, operator.space, operator.space.layout
-        near, loaded = members & excitation.near_points, members & excitation.loaded
+        loaded = members & excitation.loaded
+        near = excitation.near_points & ~space.cells.with_neighbours(~members)  # others stand at other times
         self._entries = np.sort(spans(layout.offsets[loaded], layout.unknowns()[loaded]))
         self._places = [_shared(self._entries, load.indices) for load in excitation.loads]
         self._on_near = FastOperator(space, operator.dtype, near) if space.cells.anywhere(near) else None
@@ -40,13 +41,18 @@ class ClusterSources:
     def predict(self, state: Reals, mean: Reals, halo: Reals, t: float, dt: float, second: bool) -> None:
         """Add their effect to the means over a step."""
         forcing, work = self._operator.forcing, self._operator.scratch(1)
+        if forcing.loads and len(self._entries):
+            self._add_loads(work, mean, halo, t, dt, second)
         if self._on_near:
             self._on_near.forcing.incoming = forcing.incoming
-            self._on_near.stage(state, work, t, dt, 0, 0, None)
-            self._less_rate.apply(self._near_alone, dt, state, work, halo, True, False)
-            self._responses[0].apply(self._near, dt, work, mean, halo, True, second)
-        if not (forcing.loads and len(self._entries)):
-            return
+            # The value at the start; then the slope, which is twice the rise from there to the value of the mean.
+            for power, (field, time, scale, keep) in enumerate([(state, t, dt, 0), (mean, t + dt / 2, 2 * dt, -2)]):
+                self._on_near.stage(field, work, time, scale, keep, 0, None)
+                self._less_rate.apply(self._near_alone, scale, field, work, halo, True, False)
+                self._responses[power].apply(self._near, dt, work, mean, halo, True, second)
+
+    def _add_loads(self, work: Reals, mean: Reals, halo: Reals, t: float, dt: float, second: bool) -> None:
+        forcing = self._operator.forcing
         samples = np.zeros((len(SAMPLE_TIMES), len(self._entries)))
         for load, (entries, own) in zip(forcing.loads, self._places, strict=True):
             for sample, share in zip(samples, SAMPLE_TIMES, strict=True):

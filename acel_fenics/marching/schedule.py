@@ -18,16 +18,19 @@ from acel_fenics.implicit.selection import select
 from acel_fenics.implicit.system import ExplicitPart, SplitSystem
 from acel_fenics.logs import logger
 from acel_fenics.marching import stability
+from acel_fenics.marching.slivers import warn_of_slivers
+from acel_fenics.marching.step_error import StepError
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.planning.accuracy import Spectrum
+from acel_fenics.planning.budget import ErrorBudget
 from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.stepping import ImplicitCells, Integrator, System
 
 log = logger(__name__)
 
-SAMPLES = 10  # the fewest steps in the sources' shortest period, since receivers are read once a step
+FEWEST_STEPS = 10  # of a coarsest cluster in a run, for the receivers' record to be resampled
 
 
 @dataclass(frozen=True)
@@ -46,24 +49,42 @@ class Schedule:
     figures: dict[str, Any] = field(default_factory=dict)
 
 
-def cluster(space: Space, near_points: Mask, time: Time, spectrum: Spectrum | None, most: int) -> Clustering:
+def cluster(
+    space: Space,
+    near_points: Mask,
+    time: Time,
+    spectrum: Spectrum | None,
+    most: int,
+    tolerance: float = Solver.tolerance,
+) -> Clustering:
     """The clusters for a run."""
-    if not isinstance(most, Integral) or not 1 <= most <= 30:
-        raise InputError(f"solver.integrator: most_clusters must be a whole number from 1 to 30, not {most!r}")
-    longest = _longest_step(time, spectrum) / ADER_STEP[space.dim]
-    return Clustering.of(space, space.time_scales, near_points, most, longest)
+    limits = _LocalLimits.of(space, near_points, time, _step_error(time, spectrum, tolerance))
+    return limits.clustering(space.time_scales, most)
 
 
-def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spectrum: Spectrum | None) -> Schedule:
-    """Make the schedule for a solver in which nothing is left to choose."""
-    integrator, scales = solver.integrator, space.time_scales
-    dtype = np.float32 if solver.precision == "single" else np.float64
+def plan(
+    space: Space,
+    excitation: Excitation,
+    solver: Solver,
+    time: Time,
+    spectrum: Spectrum | None,
+    is_users_mesh: bool = False,
+) -> Schedule:
+    """Make the schedule for a solver in which nothing is left to choose. A mesh from a file is a user's too."""
+    integrator, scales, error = solver.integrator, space.time_scales, _step_error(time, spectrum, solver.tolerance)
+    dtype, may_mend = (
+        np.float32 if solver.precision == "single" else np.float64,
+        is_users_mesh or space.cells.tagged.file,
+    )
     if hasattr(integrator, "most_clusters") and solver.operator == "fast":
         if not stability.predictor_share(space):
             raise InputError("solver.integrator: it is unstable with a flux that damps so little; use 'lserk4'")
-        found = cluster(space, excitation.near_points, time, spectrum, integrator.most_clusters)
+        limits = _LocalLimits.of(space, excitation.near_points, time, error)
+        found = limits.clustering(scales, integrator.most_clusters)
+        if may_mend:
+            warn_of_slivers(space, lambda scales: limits.clustering(scales, integrator.most_clusters).cost)
         clustered = ClusteredOperator(space, dtype, found.levels, excitation)
-        dt = stability.coarsest_step(clustered, integrator, time.end, _longest_step(time, spectrum))
+        dt = stability.coarsest_step(clustered, integrator, time.end, limits.coarsest_step(found))
         sizes = space.comm.allreduce(np.bincount(found.levels, minlength=found.count)).tolist()
         if found.count > 1:
             log.info("local time steps: clusters of %s cells, which cut the work %.2g times", sizes, found.gain)
@@ -73,36 +94,82 @@ def plan(space: Space, excitation: Excitation, solver: Solver, time: Time, spect
 
     operator = ReferenceOperator(space) if solver.operator == "reference" else FastOperator(space, dtype)
     if isinstance(options := getattr(integrator, "implicit_cells", None), ImplicitCells):
-        return _split(operator, integrator, options, scales, time)
-    dt = time.dt or stability.stable_step(space, operator, integrator, scales, time.end)
-    return Schedule(operator, operator, integrator, _steps(time, dt))
+        return _split(operator, integrator, options, time, error)
+    if may_mend:
+        warn_of_slivers(space, lambda scales: 1 / min(space.comm.allgather(scales.min(initial=np.inf))))
+    return Schedule(operator, operator, integrator, _even_steps(space, operator, integrator, scales, time, error))
 
 
-def _split(operator: Operator, integrator: Integrator, options: ImplicitCells, scales: Reals, time: Time) -> Schedule:
-    space, explicit = operator.space, options.fallback or integrator
+@dataclass(frozen=True)
+class _LocalLimits:
+    """What caps local steps besides stability.
+
+    Attributes:
+        own: The longest step of each owned cell.
+        longest: That of the coarsest cluster.
+    """
+
+    space: Space
+    near_points: Mask
+    own: Reals
+    longest: float
+
+    @classmethod
+    def of(cls, space: Space, near_points: Mask, time: Time, error: StepError | None) -> "_LocalLimits":
+        own = error.longest_predictions(space, near_points) if error else np.full(space.cells.count, np.inf)
+        reading = error.longest_reading() if error else time.sample_interval
+        return cls(space, near_points, own, min(time.dt or math.inf, reading or math.inf, time.end / FEWEST_STEPS))
+
+    def clustering(self, scales: Reals, most: int) -> Clustering:
+        if not isinstance(most, Integral) or not 1 <= most <= 30:
+            raise InputError(f"solver.integrator: most_clusters must be a whole number from 1 to 30, not {most!r}")
+        unit = ADER_STEP[self.space.dim]
+        return Clustering.of(
+            self.space, np.minimum(scales, self.own / unit), self.near_points, most, self.longest / unit
+        )
+
+    def coarsest_step(self, found: Clustering) -> float:
+        allowed = self.own * 2.0 ** (found.count - 1 - found.levels)
+        return min(self.space.comm.allgather(allowed.min(initial=self.longest)))
+
+
+def _split(
+    operator: Operator, integrator: Integrator, options: ImplicitCells, time: Time, error: StepError | None
+) -> Schedule:
+    space, scales, explicit = operator.space, operator.space.time_scales, options.fallback or integrator
     with within("solver.integrator"):
         implicit = select(space, options, stability.StabilityRegion.of(integrator).reach * scales, time.end)
     if not (count := space.comm.allreduce(int(implicit.sum()))):
         log.warning("no cell is worth making implicit, so the run is explicit")
-        dt = time.dt or stability.stable_step(space, operator, explicit, scales, time.end)
-        return Schedule(operator, operator, explicit, _steps(time, dt), {"implicit_cells": 0, "step_gain": 1.0})
+        steps = _even_steps(space, operator, explicit, scales, time, error)
+        return Schedule(operator, operator, explicit, steps, {"implicit_cells": 0, "step_gain": 1.0})
     if time.dt is None and not space.cells.anywhere(~implicit):
         raise InputError("time.dt is needed: every cell is implicit, so no stability limit sets it")
 
     at_rest = np.where(implicit, np.inf, scales)
-    dt = time.dt or stability.stable_step(space, ExplicitPart(operator, implicit), integrator, at_rest, time.end)
-    steps = _steps(time, dt)
-    gain = time.end / steps / stability.stable_step(space, operator, explicit, scales, 0)
+    steps = _even_steps(space, ExplicitPart(operator, implicit), integrator, at_rest, time, error)
+    gain = time.end / steps / stability.stable_step(space, operator, explicit, scales, time.end)
     log.info("%d cells are implicit, which makes the step %.3g times as long", count, gain)
     system = SplitSystem(operator, implicit, options.petsc_options)
     system.figures |= {"implicit_cells": count, "step_gain": float(gain)}
     return Schedule(operator, system, integrator, steps, system.figures)
 
 
-def _longest_step(time: Time, spectrum: Spectrum | None) -> float:
-    """Of a coarsest cluster."""
-    resolving = 2 * np.pi / spectrum.highest / SAMPLES if spectrum else time.sample_interval
-    return min(time.dt or math.inf, resolving or math.inf, time.end / SAMPLES)
+def _step_error(time: Time, spectrum: Spectrum | None, tolerance: float) -> StepError | None:
+    return StepError(spectrum, time.end, ErrorBudget(tolerance).step) if spectrum else None
+
+
+def _even_steps(
+    space: Space, system: System, integrator: Integrator, scales: Reals, time: Time, error: StepError | None
+) -> int:
+    """How many a run takes if all cells step together."""
+    if time.dt is not None:
+        return _steps(time, time.dt)
+    stable = stability.stable_step(space, system, integrator, scales, time.end)
+    accurate = error.longest_step(integrator) if error else math.inf
+    if accurate < stable:
+        log.info("the tolerance makes the step %.2g times shorter than stability would", stable / accurate)
+    return _steps(time, min(stable, accurate))
 
 
 def _steps(time: Time, longest: float) -> int:
