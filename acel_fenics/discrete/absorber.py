@@ -9,12 +9,9 @@ from acel_fenics import voigt
 from acel_fenics.arrays import Integers, Reals, chunks
 from acel_fenics.discrete.media import Media
 from acel_fenics.element import Element
-from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.medium import Symmetry
 from acel_fenics.problem.settings import PML, Sponge
-
-log = logger(__name__)
 
 # The integral of the damping across a layer, over the fastest speed: a normal wave returns with exp(-2 of this).
 OPTICAL_DEPTH = {PML: 9.0, Sponge: 2.0}
@@ -22,6 +19,7 @@ POWER = 2  # of the profile
 # On simplices, a solid's evanescent waves grow where the stretch d/alpha is large; this caps it. Fluids need no cap.
 SHIFT_SLOPE = 0.15
 CREEP = 0.1  # of the frequency shift: the decay at the far side of a layer whose damping varies inside cells
+HARMLESS = 1.0  # the exponent by which waves may grow in a layer over the whole run
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,9 @@ class Slab:
         thickness: In metres.
         steps: If it is made of this many sheets of cells, the damping is constant in each.
         growth: How much thicker each of those is than the one inside it.
+        widths: Or else the thickness of each, from the inside out.
+        rates: The damping in each, if it does not rise as a power of the depth.
+        duration: Of the run, if damping along the layer is to stop only what would grow within that time.
     """
 
     axis: int
@@ -43,20 +44,34 @@ class Slab:
     thickness: float
     steps: int | None = None
     growth: float = 1.0
+    widths: tuple[float, ...] = ()
+    rates: tuple[float, ...] = ()
+    duration: float | None = None
 
     @property
     def cuts(self) -> Reals:
         """The depths between which the sheets lie, from 0 to 1."""
-        ends = np.cumsum([0, *self.growth ** np.arange(self.steps or 0)])
+        ends = np.cumsum([0, *(self.widths or self.growth ** np.arange(self.steps or 0))])
         return ends / ends[-1]
 
+    @property
+    def levels(self) -> Reals:
+        """The damping in each sheet, over the `peak`."""
+        if self.rates:
+            return np.divide(self.rates, max(self.rates))
+        return np.diff(self.cuts ** (POWER + 1)) / np.diff(self.cuts) / (POWER + 1)
+
+    def peak(self, speed: float) -> float:
+        """The greatest damping, given the fastest speed in the layer."""
+        plain = self.options.damping or (POWER + 1) * OPTICAL_DEPTH[type(self.options)] * speed / self.thickness
+        return max(self.rates, default=plain)
+
     def profile(self, x: Reals, bounds: Reals) -> Reals:
-        """From 0 outside it to 1 at its far side, at coordinates along its axis."""
+        """The damping over the `peak`, at coordinates along its axis."""
         depth = np.maximum(1 - np.abs(x - bounds[self.high, self.axis]) / self.thickness, 0)
         if self.steps is None:
             return depth**POWER
-        means = np.diff(self.cuts ** (POWER + 1)) / np.diff(self.cuts) / (POWER + 1)
-        return np.append(0, means)[np.searchsorted(self.cuts, depth)]
+        return np.append(0, self.levels)[np.searchsorted(self.cuts, depth)]
 
 
 def interior(bounds: Reals, slabs: Sequence[Slab]) -> Reals:
@@ -90,26 +105,25 @@ class Absorber:
         damped = {slab.axis for slab in slabs if isinstance(slab.options, PML)}
         for slab in slabs:
             members = np.flatnonzero(self._profile(slab, np.arange(cells.count)).any(axis=1))
-            speed = max(cells.comm.allgather(speeds[members].max(initial=0)))
-            peak = slab.options.damping or (POWER + 1) * OPTICAL_DEPTH[type(slab.options)] * speed / slab.thickness
+            peak = slab.peak(max(cells.comm.allgather(speeds[members].max(initial=0))))
+            depth = self._profile(slab, members).mean(axis=1)
             if isinstance(slab.options, Sponge):
-                self.sponge[members] += peak * self._profile(slab, members).mean(axis=1)
+                self.sponge[members] += peak * depth
                 continue
             self._peaks[slab], self.shift = peak, slab.options.frequency_shift or 0.0
-            ratio = slab.options.multiaxial
-            self._ratios[members, slab.axis] = _stabilising_ratios(media, members, damped) if ratio is None else ratio
+            ratios = slab.options.multiaxial
+            if ratios is None:
+                backward = backwardness(media, members, damped)
+                ratios = damping_along(peak * depth, backward, slab.duration) / (peak * depth)
+            self._ratios[members, slab.axis] = ratios
             self.axes[members] |= np.where(self._ratios[members, slab.axis] > 0, 2**cells.dim - 1, 2**slab.axis)
             # Damping that is multiaxial, or varies inside cells, is not in conservation form. It lets static modes
             # creep up unless all fields decay a little.
-            depth = self._profile(slab, members).mean(axis=1)
             creep = np.maximum(self._ratios[members, slab.axis] * np.sqrt(depth), CREEP * depth * (slab.steps is None))
             self.sponge[members] += self.shift * creep
             self.varies[members] |= slab.steps is None
         self.shift_slope = SHIFT_SLOPE * cells.anywhere((self.axes > 0) & ~media.is_fluid[: cells.count])
         self.multiaxial = max(cells.comm.allgather(float(self._ratios.max(initial=0))))
-        if self.multiaxial and any(getattr(slab.options, "multiaxial", 0) is None for slab in slabs):
-            message = "a material in the PML has waves that would grow there, so it gets multiaxial damping"
-            log.warning("%s (ratio up to %.2f), which reflects more", message, self.multiaxial)
 
     def damping(self, cells: Integers) -> Reals:
         """``d`` along each axis for cells that all vary or all do not, shape (cells, points or 1, dim)."""
@@ -135,21 +149,29 @@ class Absorber:
         return slab.profile(sampled, self._cells.bounds)
 
 
-def _stabilising_ratios(media: Media, cells: Integers, axes: set[int]) -> Reals:
-    """The multiaxial ratio for each cell: zero where its material meets the geometric condition along all `axes`.
-
-    A material that fails along one axis needs it along the others too, or it grows slowly there.
-    """
-    ratios, general = np.zeros(len(cells)), media.symmetry[cells] == Symmetry.ANISOTROPIC
+def backwardness(media: Media, cells: Integers, axes: set[int]) -> Reals:
+    """`stiffness_backwardness` of the material of some cells."""
+    found, general = np.zeros(len(cells)), media.symmetry[cells] == Symmetry.ANISOTROPIC
     if general.any():
-        stiffness = media.stiffness(cells[general])
-        shapes, which = np.unique(
-            np.round(stiffness / stiffness[:, :1, :1], 2 if media.varies[cells].any() else 9),
-            axis=0,
-            return_inverse=True,
-        )
-        backward = np.concatenate([voigt.least_forwardness(shapes[part], axes) for part in chunks(len(shapes), 64)])
-        # This much cures the shortest waves. Long runs show that the longer ones take about its square root.
-        needed = -np.minimum(backward, 0) / (1 - np.minimum(backward, 0))
-        ratios[general] = np.where(needed > 1e-9, np.clip(1.25 * np.sqrt(needed), 0.02, 1), 0)[which]
-    return ratios
+        found[general] = stiffness_backwardness(media.stiffness(cells[general]), axes, media.varies[cells].any())
+    return found
+
+
+def stiffness_backwardness(stiffness: Reals, axes: set[int], roughly: bool) -> Reals:
+    """The rate at which the shortest waves grow in a PML across any of some axes, over its damping.
+
+    It is zero where the geometric condition holds. A material that fails along one axis grows along the others too.
+    """
+    if not axes:
+        return np.zeros(len(stiffness))
+    shapes = np.round(stiffness / stiffness[:, :1, :1], 2 if roughly else 9)
+    shapes, which = np.unique(shapes, axis=0, return_inverse=True)
+    least = np.concatenate([voigt.least_forwardness(shapes[part], axes) for part in chunks(len(shapes), 64)])
+    return np.where(least < -1e-9, -least, 0)[which]
+
+
+def damping_along(damping: Reals, backward: Reals | float, duration: float | None) -> Reals:
+    """The multiaxial damping that keeps waves of some `backwardness` from growing, for ever or within a duration."""
+    # A share of backward / (1 + backward) cures the shortest waves. The longer ones take about its square root.
+    ratio = np.where(backward, np.clip(1.25 * np.sqrt(backward / (1 + backward)), 0.02, 1), 0)
+    return ratio * (np.maximum(damping - HARMLESS / (duration * backward + 1e-300), 0) if duration else damping)

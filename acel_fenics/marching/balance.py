@@ -10,8 +10,8 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.marching import schedule
 from acel_fenics.mesh import partition
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.planning.accuracy import Spectrum
 from acel_fenics.planning.discretisation import Problem
+from acel_fenics.planning.spectrum import Spectrum
 
 TOLERANCE = 1.02
 

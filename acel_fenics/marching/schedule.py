@@ -23,8 +23,8 @@ from acel_fenics.marching.step_error import StepError
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
-from acel_fenics.planning.accuracy import Spectrum
 from acel_fenics.planning.budget import ErrorBudget
+from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.stepping import ImplicitCells, Integrator, System
 

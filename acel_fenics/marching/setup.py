@@ -18,8 +18,8 @@ from acel_fenics.machine import available_memory
 from acel_fenics.marching import balance, choice, schedule
 from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
-from acel_fenics.planning.accuracy import Spectrum
 from acel_fenics.planning.discretisation import Discretised, Problem
+from acel_fenics.planning.spectrum import Spectrum
 
 log = logger(__name__)
 

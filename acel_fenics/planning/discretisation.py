@@ -11,6 +11,8 @@ from mpi4py import MPI
 import numpy as np
 
 from acel_fenics import registry
+from acel_fenics.absorbing import sides
+from acel_fenics.absorbing.slabs import Layers
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.space import Space
@@ -21,12 +23,12 @@ from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.defects import require_merged
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.planning import resolution
-from acel_fenics.planning.accuracy import Spectrum
+from acel_fenics.planning import resolution, stations
 from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.meshing import mesh_box
-from acel_fenics.planning.slabs import LayerOptions
+from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.planning.strata import Strata, split_phases
+from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.placement import Heights, place
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Solver, Sponge, Time
@@ -88,14 +90,13 @@ def discretise(problem: Problem, comm: MPI.Comm) -> Discretised:
     """Choose the cells and the degree, if they were left open, and mesh."""
     problem = problem.with_plugins()
     if isinstance(problem.domain, LayeredBox):
-        space, spectrum, error = _on_box(problem, problem.domain, comm)
+        made = _on_box(problem, problem.domain, comm)
     elif isinstance(problem.domain, TaggedMesh):
-        space, spectrum, error = _on_mesh(problem, problem.domain)
+        made = _on_mesh(problem, problem.domain)
     else:
         raise InputError(f"the domain must be a LayeredBox or a TaggedMesh, not a {type(problem.domain).__name__}")
-    problem = problem.placed(space.dim, partial(level_heights, space.cells, space.media, space.interior[1, -1]))
-    problem = replace(problem, solver=replace(problem.solver, degree=space.element.degree))
-    return Discretised(problem, space, spectrum, error)
+    solver = replace(problem.solver, degree=made.space.element.degree)
+    return replace(made, problem=replace(made.problem, solver=solver))
 
 
 class BoxPlan:
@@ -103,38 +104,48 @@ class BoxPlan:
 
     def __init__(self, problem: Problem, box: LayeredBox, budget: Budget) -> None:
         dim, (self.box, self.materials) = len(box.min), split_phases(box, problem.materials)
-        strata, self.boundaries = Strata(self.box, self.materials), Boundaries(problem.boundaries, dim)
+        self.strata = strata = Strata(self.box, self.materials)
+        self.boundaries = Boundaries(problem.boundaries, dim)
         if box.bodies and self.boundaries.periodic:
             raise InputError("bodies: a box with bodies cannot be periodic")
-        self.survey, layers = _survey(problem.placed(dim, strata.level_heights), dim)
-        self.plan = resolution.plan_box(strata, self.boundaries, layers, self.survey, problem.solver, budget)
+        self.survey = _survey(problem.placed(dim, strata.level_heights), dim)
+        around = sides.of_box(strata, self.boundaries, self.survey)
+        layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.survey)
+        self.plan, self.error = resolution.plan_box(strata, layers, problem.solver, budget)
 
 
-def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> tuple[Space, Spectrum | None, float]:
+def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:
     budget = Budget.of(problem.solver.precision, comm)
     decided = BoxPlan(problem, box, budget)
     plan, boundaries = decided.plan, decided.boundaries
     check_count = partial(budget.require, unknowns_per_cell=plan.effort.unknowns_per_cell)
-    mesh = mesh_box(decided.box, decided.materials, plan.lattice, plan.local, check_count, comm)
+    mesh = mesh_box(decided.box, decided.materials, plan, check_count, comm)
     used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
     space = Space(Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs)
-    return space, decided.survey.spectrum, plan.error
+    sources, receivers = stations.settle(problem.sources, problem.receivers, decided.strata, decided.survey, space)
+    return Discretised(
+        replace(problem, sources=sources, receivers=receivers), space, decided.survey.spectrum, decided.error
+    )
 
 
-def _on_mesh(problem: Problem, mesh: TaggedMesh) -> tuple[Space, Spectrum | None, float]:
+def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
     dim = mesh.mesh.topology.dim
     boundaries = Boundaries(problem.boundaries, dim, mesh.free_surfaces)
     cells = Cells(mesh, boundaries.periodic)
     require_merged(cells, boundaries.is_unnamed(cells))
     media = Media(cells, Element(dim, 1), problem.materials, warn=True)
-    survey, layers = _survey(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
-    slabs, degree, error = resolution.plan_mesh(cells, media, boundaries, layers, survey, problem.solver.degree)
+    survey = _survey(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
+    layers = Layers(sides.of_mesh(cells, media, boundaries, survey), boundaries, problem.pml, problem.sponge, survey)
+    slabs, echo = layers.inside(cells)
+    layers.report(echo, is_box=False)
+    degree, error = resolution.degree_for_mesh(cells, media, survey, problem.solver.degree)
     fields = cells.comm.allreduce(int(np.where(media.is_fluid[: cells.count], dim + 1, dim * (dim + 3) // 2).sum()))
     budget = Budget.of(problem.solver.precision, cells.comm)
     budget.require(cells.global_count, math.comb(degree + dim, dim) * fields / cells.global_count)
-    return Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs), survey.spectrum, error
+    space = Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs)
+    placed = problem.placed(dim, partial(level_heights, cells, space.media, space.interior[1, -1]))
+    return Discretised(placed, space, survey.spectrum, error)
 
 
-def _survey(problem: Problem, dim: int) -> tuple[resolution.Survey, LayerOptions]:
-    survey = resolution.Survey.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance)
-    return survey, LayerOptions(problem.pml, problem.sponge, survey.spectrum)
+def _survey(problem: Problem, dim: int) -> Survey:
+    return Survey.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance)

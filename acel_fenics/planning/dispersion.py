@@ -29,3 +29,8 @@ def flexural_speed(vp: float, vs: float, density: float, thickness: float, load:
         return float(np.log(rigidity * k**4 / (omega**2 * (density * thickness + load / k))))
 
     return float(omega / np.exp(brentq(residual, -60, 60)))
+
+
+def crack_speed(vp: float, vs: float, density: float, thickness: float, fluid_density: float, omega: float) -> float:
+    """The speed of Krauklis's wave, in a thin sheet of fluid between solids."""
+    return float(np.cbrt(omega * thickness * density * vs**2 * (1 - (vs / vp) ** 2) / fluid_density))

@@ -10,12 +10,13 @@ from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.time_scales import FLUID_STEP
 from acel_fenics.mesh.box import Lattice
-from acel_fenics.planning.meshing import LocalSizing
+from acel_fenics.planning.sizing import Sizing
 from acel_fenics.planning.strata import AT_BOTTOM, AT_TOP, Strata
 from acel_fenics.problem.settings import PML
 
 # Bisection cannot hit a size exactly, and its cells are less round than a lattice's.
 BISECTION_CELLS, BISECTION_STEPS = {2: 1.5, 3: 3.0}, 1.7
+SHELL_CELLS, MOST_SHELLS = {2: 30, 3: 400}, 30  # further stations share their shells
 CLUSTERING = 1.5  # a cell's own step over its cluster's, on average and with the cost of the borders
 
 
@@ -35,7 +36,7 @@ class Effort:
 
     @classmethod
     def of(
-        cls, strata: Strata, lattice: Lattice, slabs: list[Slab], degree: int, local: LocalSizing | None, clusters: bool
+        cls, strata: Strata, lattice: Lattice, slabs: list[Slab], degree: int, local: Sizing | None, clusters: bool
     ) -> "Effort":
         """Reckon it from a lattice and how it is to be refined, with local time steps if they may be used and help."""
         dim, nodes = len(strata.box.min), math.comb(degree + len(strata.box.min), degree)
@@ -61,17 +62,17 @@ class Effort:
 
 
 def _cells_and_rates(
-    strata: Strata, index: int, lattice: Lattice, rows: int, local: LocalSizing | None
+    strata: Strata, index: int, lattice: Lattice, rows: int, local: Sizing | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """A layer's cells in sets: how many each has, and their speed over their size."""
     layer, dim, spacings = strata.layers[index], len(strata.box.min), [np.diff(x) for x in lattice.horizontal]
     heights = layer.thickest * np.diff(lattice.fractions[index])
     count = lattice.cell_count * len(heights) / rows * (layer.top - layer.bottom) / layer.thickest
     counts = np.full(len(layer.fast_speeds), count / len(layer.fast_speeds))
-    rates = layer.fast_speeds * math.hypot(*(1 / x.mean() for x in (*spacings, heights)))
+    rates = layer.fast_speeds * math.hypot(*((1 / x).mean() for x in (*spacings, heights)))
     smallest: list[float] = [*(x.min() for x in spacings), min(heights.min(), layer.thinnest)]
     sets = [(np.zeros(1), np.array([layer.fastest * math.hypot(*(1 / x for x in smallest))]))]
-    if local and local.everywhere:
+    if local:
         sizes, steep = local.crossing * layer.slow_speeds, BISECTION_STEPS * math.sqrt(dim)
         growth = BISECTION_CELLS[dim] * math.prod(x.mean() for x in (*spacings, heights)) / sizes**dim
         counts, rates = counts * np.maximum(1, growth), np.where(growth > 1, steep * layer.fast_speeds / sizes, rates)
@@ -80,5 +81,8 @@ def _cells_and_rates(
         sizes = local.crossing * local.interface_factor * np.minimum(layer.slow_speeds[AT_TOP], above)
         sheet = BISECTION_CELLS[dim] * math.factorial(dim) * np.prod([x.sum() / sizes for x in spacings], axis=0)
         sets.append((sheet / len(sheet), steep * layer.fast_speeds[AT_TOP] / sizes))
-        sets.append((np.zeros(1), np.array([steep * layer.fastest / local.finest_near_sources])))
+        # Each halving round a station takes a shell of cells.
+        sizes, coarse = local.at_stations, local.crossing * layer.slowest
+        shells = np.log2(coarse / sizes).clip(0) * (local.layers == index) * min(1, MOST_SHELLS / len(sizes))
+        sets.append((SHELL_CELLS[dim] * shells, steep * layer.fastest / np.minimum(sizes, coarse)))
     return np.concatenate([counts, *(found for found, _ in sets)]), np.concatenate([rates, *(r for _, r in sets)])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
 
 from mpi4py import MPI
@@ -12,37 +11,18 @@ from scipy.spatial import KDTree
 
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks, unknown, within
-from acel_fenics.mesh.box import Lattice, LayeredBox, box_simplices
+from acel_fenics.mesh.box import LayeredBox, box_simplices
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.planning.resolution import Plan
 from acel_fenics.problem.constants import sample_material
 from acel_fenics.problem.medium import Material, Points
-
-
-@dataclass(frozen=True)
-class LocalSizing:
-    """What cells must meet once the lattice is made.
-
-    Attributes:
-        crossing: The longest time that a wave may take to cross one.
-        interface_factor: The slowest interface wave's speed over the slowest body wave's.
-        near_sources: The spacing that the near fields need at positions (n, dim).
-        finest_near_sources: The least of that.
-        everywhere: Whether this holds in the layers too; if not, the lattice has seen to them.
-    """
-
-    crossing: float
-    interface_factor: float
-    near_sources: Callable[[Reals], Reals]
-    finest_near_sources: float
-    everywhere: bool = False
 
 
 def mesh_box(
     box: LayeredBox,
     materials: Mapping[str | int, Material],
-    lattice: Lattice,
-    sizing: LocalSizing | None,
+    plan: Plan,
     check_count: Callable[[int], None],
     comm: MPI.Comm,
 ) -> TaggedMesh:
@@ -51,16 +31,16 @@ def mesh_box(
     mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
     with on_all_ranks(comm):
         if comm.rank == 0:
-            mesh = box_simplices(box, lattice)
-            if box.bodies or (sizing and sizing.everywhere):
-                mesh = _Refiner(box, materials, sizing).finish(mesh, check_count)
+            mesh = box_simplices(box, plan.lattice)
+            if box.bodies or plan.is_bisected:
+                mesh = _Refiner(box, materials, plan).finish(mesh, check_count)
     regions = {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
     return TaggedMesh(*distribute(comm, mesh.points, mesh.cells, mesh.regions), regions=regions)
 
 
 class _Refiner:
-    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], sizing: LocalSizing | None) -> None:
-        self._box, self._materials, self._sizing, self._dim = box, materials, sizing, len(box.min)
+    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan) -> None:
+        self._box, self._materials, self._plan, self._dim = box, materials, plan, len(box.min)
         self._clouds = []
         probes = np.random.default_rng(0).uniform(box.min, box.max, (300_000 * bool(box.bodies), self._dim))
         for index, body in enumerate(box.bodies):
@@ -90,8 +70,8 @@ class _Refiner:
         corners = mesh.points[mesh.cells]
         centres = corners.mean(axis=1, keepdims=True)
         samples = np.concatenate([centres, centres + 0.9 * (corners - centres)], axis=1)
-        size, sizing = np.full(len(corners), np.inf), self._sizing
-        if sizing and sizing.everywhere:
+        size, sizing = np.full(len(corners), np.inf), self._plan.sizing
+        if sizing and self._plan.is_bisected:
             speeds = np.full(len(corners), np.inf)
             for tag in np.unique(mesh.regions):
                 speeds[mesh.regions == tag] = self._slowest(
@@ -102,7 +82,7 @@ class _Refiner:
             np.minimum.at(at_vertices, mesh.cells, speeds[:, None])
             at_vertices = np.where(self._surfaces(mesh) > 0, sizing.interface_factor * at_vertices, np.inf)
             speeds = np.minimum(speeds, at_vertices[mesh.cells].min(axis=1))
-            size = np.minimum(sizing.crossing * speeds, sizing.near_sources(centres[:, 0]))
+            size = np.minimum(sizing.crossing * speeds, sizing.near_stations(centres[:, 0]))
 
         for index, (cloud, surface_size) in enumerate(self._clouds):
             inside = self._contains(index, samples.reshape(-1, self._dim).T).reshape(len(samples), -1)

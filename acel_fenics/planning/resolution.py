@@ -2,30 +2,30 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from acel_fenics.absorbing.slabs import Layers, percent
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.media import Media
+from acel_fenics.element import MAX_DEGREE
 from acel_fenics.errors import InputError
 from acel_fenics.logs import logger
-from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning import accuracy, relief, slabs
-from acel_fenics.planning.accuracy import Survey
+from acel_fenics.planning import relief
+from acel_fenics.planning.accuracy import WaveErrors
 from acel_fenics.planning.effort import Effort
 from acel_fenics.planning.memory import Budget
-from acel_fenics.planning.meshing import LocalSizing
-from acel_fenics.planning.sizing import Sizing, Spacing, lattice
-from acel_fenics.planning.slabs import LayerOptions
+from acel_fenics.planning.sizing import Sizing, Spacing, lattice, wave_errors
 from acel_fenics.planning.strata import Strata
+from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.settings import Solver
 
 log = logger(__name__)
 
-DEGREES = range(2, 7)
 DEFAULT_DEGREE = 4  # when there is no wavelet to go by
 
 
@@ -37,91 +37,123 @@ class Plan:
         lattice: Its first vertices, absorbing layers included.
         slabs: Those layers.
         degree: Of the polynomials.
-        local: What is then refined, if the size is ours to choose.
+        sizing: What the cells must meet, if their size is ours to choose.
+        is_bisected: Whether the lattice is coarser than that.
         effort: What it takes.
-        error: What to expect in the traces.
+        echo: That of its worst PML.
+        relief: The error that its faces leave of the layers' tops.
     """
 
     lattice: Lattice
     slabs: list[Slab]
     degree: int
-    local: LocalSizing | None
+    sizing: Sizing | None
+    is_bisected: bool
     effort: Effort
-    error: float = accuracy.TARGET
+    echo: float
+    relief: float
 
 
-def degree_for_crossing(survey: Survey, crossing: float, degree: int | None) -> int:
-    """The given degree or else the lowest that is accurate enough, with a warning if that is not."""
-    if degree is None:
-        enough = (n for n in DEGREES if survey.error(n, crossing) <= accuracy.TARGET)
-        degree = max(3, next(enough, DEGREES[-1])) if survey.spectrum else DEFAULT_DEGREE
-    if (error := survey.error(degree, crossing)) > 0.05:
-        message = "the mesh is too coarse for the wavelet at degree %d: errors may reach %.0f%%"
-        log.warning(message + "; use smaller cells or a higher degree", degree, 100 * min(error, 1))
-    return degree
+def degree_for_mesh(cells: Cells, media: Media, survey: Survey, degree: int | None) -> tuple[int, float]:
+    """The degree of a user's mesh and its error, judged by the larger cells among the stations."""
+    if (spectrum := survey.spectrum) is None:
+        return degree or DEFAULT_DEGREE, 0.0
+    low, high = survey.stations.min(axis=0), survey.stations.max(axis=0)
+    near = np.flatnonzero(((cells.corners.max(axis=1) >= low) & (cells.corners.min(axis=1) <= high)).all(axis=1))
+    slow = media.slowest_speeds(near)
+    # A brick's longest edge is its diagonal, and interface waves are about a tenth slower than shear waves.
+    own = np.column_stack(
+        [cells.longest_edges(near) / math.sqrt(2) / (0.9 * slow), media.fastest_speeds()[near] / slow]
+    )
+    found = np.concatenate(cells.comm.allgather(own))
+    crossing, stiffness = np.quantile(found, 0.9, axis=0) if len(found) else (1e-300, 1.0)
+    errors = [WaveErrors(spectrum, cells.dim, n, survey.duration, stiffness).total(crossing) for n in _degrees(degree)]
+    return _enough(errors, degree, survey)
 
 
-def plan_mesh(
-    cells: Cells, media: Media, boundaries: Boundaries, layers: LayerOptions, survey: Survey, degree: int | None
-) -> tuple[list[Slab], int, float]:
-    """The absorbing layers of a user's mesh, its degree and its error, judged by the larger cells near stations."""
-    crossing = 0.0
-    if survey.spectrum is not None:
-        low, high = survey.stations.min(axis=0), survey.stations.max(axis=0)
-        near = np.flatnonzero(((cells.corners.max(axis=1) >= low) & (cells.corners.min(axis=1) <= high)).all(axis=1))
-        # A brick's longest edge is its diagonal, and interface waves are about a tenth slower than shear waves.
-        own = cells.longest_edges(near) / math.sqrt(2) / (0.9 * media.slowest_speeds(near))
-        crossings = np.concatenate(cells.comm.allgather(own))
-        crossing = float(np.quantile(crossings, 0.9)) if len(crossings) else 0.0
-    fastest = max(cells.comm.allgather(media.fastest_speeds().max(initial=0)))
-    degree = degree_for_crossing(survey, crossing, degree)
-    return slabs.inside(cells, boundaries, layers, fastest), degree, survey.error(degree, crossing)
+def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> tuple[Plan, float]:
+    """The plan that the user's size and degree give, or else the cheapest that is accurate enough; and its error."""
+    survey, boundaries, size = layers.survey, layers.boundaries, strata.box.size
+    clusters = solver.integrator is None or hasattr(solver.integrator, "most_clusters")
+    dim, typical = len(strata.box.min), max(float(np.median(layer.slow_speeds)) for layer in strata.layers.values())
 
-
-def plan_box(
-    strata: Strata, boundaries: Boundaries, layers: LayerOptions, survey: Survey, solver: Solver, budget: Budget
-) -> Plan:
-    """The plan that the user's size and degree give, or else the cheapest that is accurate enough and fits."""
-    if survey.spectrum is None and strata.box.size is None:
-        raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
-    slowest = strata.slowest_wave(boundaries, survey.spectrum.highest) if survey.spectrum else 1.0
-    degree, clusters = solver.degree, solver.integrator is None or hasattr(solver.integrator, "most_clusters")
-
-    def plan(spacing: Spacing, sheet: float | Reals, degree: int, local: LocalSizing | None) -> Plan:
-        inner = lattice(strata, boundaries, spacing, budget)
-        whole, around = slabs.surround(inner, strata, boundaries, layers, degree, sheet)
-        if local:
-            whole, _ = relief.follow(strata, whole, survey)
-        return Plan(whole, around, degree, local, Effort.of(strata, whole, around, degree, local, clusters))
-
-    if strata.box.size is not None:
-        sizes = np.full(len(strata.box.min), strata.box.size, dtype=float)
-        size = float(np.exp(np.log(sizes).mean()))
-        best = plan(
-            lambda axis, x, layer: np.full_like(x, sizes[axis]),
-            sizes,
-            degree_for_crossing(survey, size / slowest, degree),
-            None,
+    def plan(degree: int, sizing: Sizing | None, is_bisected: bool = False, roughly: bool = False) -> Plan:
+        wanted = sizing or _even(size, dim)
+        inner = lattice(
+            strata,
+            boundaries,
+            _even(0.8 * sizing.crossing * typical, dim) if sizing and is_bisected else wanted,
+            budget,
         )
-        budget.require(best.effort.cells, best.effort.unknowns_per_cell)
-        return replace(best, error=survey.error(best.degree, size / slowest))
+        whole, slabs, echo = layers.surround(inner, degree, _sizes_at_sides(strata, wanted), roughly)
+        whole, left = (
+            relief.follow(strata, whole, survey) if sizing else (replace(whole, stations=survey.stations), 0.0)
+        )
+        effort = Effort.of(strata, whole, slabs, degree, sizing if is_bisected else None, clusters)
+        return Plan(whole, slabs, degree, sizing, is_bisected, effort, echo, left)
 
-    sizings, plans = {n: Sizing(strata, survey, n, slowest) for n in ([degree] if degree else DEGREES)}, []
-    factor = slowest / min(layer.slowest for layer in strata.layers.values())
-    typical = max(float(np.median(layer.slow_speeds)) for layer in strata.layers.values())
-    for n, sizing in sizings.items():
-        local = LocalSizing(sizing.crossing, factor, sizing.near_sources, sizing.near_sources(survey.sources).min())
-        plans.append(plan(sizing, sizing.far, n, local))
-        if not boundaries.periodic:  # a coarse lattice, bisected where the waves are slow
-            coarse = 0.8 * sizing.crossing * typical
-            plans.append(plan(_even(coarse, coarse), coarse, n, replace(local, everywhere=True)))
-    best = min(plans, key=lambda plan: plan.effort.seconds)
+    if size is not None:
+        degree, error = solver.degree or DEFAULT_DEGREE, 0.0
+        if survey.spectrum:
+            slowest = min(strata.guided_speeds(boundaries, survey.spectrum).min(), strata.slowest)
+            crossing = np.exp(np.log(size).mean()) / slowest
+            errors = [wave_errors(strata, boundaries, survey, n).total(crossing) for n in _degrees(solver.degree)]
+            degree, error = _enough(errors, solver.degree, survey)
+        best = plan(degree, None)
+    elif survey.spectrum is None:
+        raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
+    else:
+        plans: list[Plan] = []
+        for degree in reversed(_degrees(solver.degree)):
+            sizing, ways = Sizing(strata, boundaries, survey, degree), [False, True][: 1 if boundaries.periodic else 2]
+            plans.append(min((plan(degree, sizing, is_bisected, roughly=True) for is_bisected in ways), key=_seconds))
+            if _seconds(plans[-1]) > 1.3 * min(map(_seconds, plans)):
+                break
+        cheapest = min(plans, key=_seconds)
+        best, error = plan(cheapest.degree, cheapest.sizing, cheapest.is_bisected), survey.budget.tolerance
     budget.require(best.effort.cells, best.effort.unknowns_per_cell)
-    if (sizing := sizings[best.degree]).unresolved:
+    _report(best, layers)
+    return best, error
+
+
+def _degrees(given: int | None) -> range:
+    return range(given, given + 1) if given else range(3, MAX_DEGREE)  # a check needs one more
+
+
+def _enough(errors: list[float], given: int | None, survey: Survey) -> tuple[int, float]:
+    """The lowest degree whose error is within its share, and that error, with a warning if it is too large."""
+    budget, options = survey.budget, list(zip(_degrees(given), errors, strict=True))
+    degree, error = next(
+        (found for found in options if found[1] <= math.hypot(budget.travel, budget.stations)), options[-1]
+    )
+    if error > 2 * budget.tolerance:
+        message = "the mesh is too coarse for the wavelet at degree %d: errors may reach %s; use smaller cells"
+        log.warning(message + " or a higher degree" * (degree < MAX_DEGREE), degree, percent(error))
+    return degree, error
+
+
+def _report(plan: Plan, layers: Layers) -> None:
+    layers.report(plan.echo, is_box=True)
+    if plan.sizing and plan.sizing.unresolved:
         message = "%d receiver(s) within %.3g m of a source will be less accurate than the rest"
-        log.warning(message, sizing.unresolved, sizing.nearest)
-    return best
+        log.warning(message, plan.sizing.unresolved, plan.sizing.nearest)
+    if plan.relief > layers.survey.budget.tolerance:
+        log.warning("the layers' tops have detail that is too fine to mesh: errors may reach %s", percent(plan.relief))
 
 
-def _even(horizontal: float, vertical: float) -> Spacing:
-    return lambda axis, x, layer: np.full_like(x, horizontal if layer is None else vertical)
+def _seconds(plan: Plan) -> float:
+    return plan.effort.seconds
+
+
+def _sizes_at_sides(strata: Strata, spacing: Spacing) -> Reals:
+    """Across the low and the high side along each axis, shape (2, dim)."""
+    corners, layers = np.array([strata.box.min, strata.box.max], dtype=float), list(strata.layers)
+    level = [spacing(axis, x, None) for axis, x in enumerate(corners.T[:-1])]
+    upright = [
+        spacing(len(level), z[None], layer)[0] for z, layer in zip(corners[:, -1], (layers[-1], layers[0]), strict=True)
+    ]
+    return np.column_stack([*level, upright])
+
+
+def _even(size: Any, dim: int) -> Spacing:
+    return lambda axis, x, layer: np.full_like(x, np.broadcast_to(size, dim)[axis])

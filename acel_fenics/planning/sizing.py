@@ -5,76 +5,115 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Reals, chunks
+from acel_fenics.arrays import Reals
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
-from acel_fenics.planning import accuracy
-from acel_fenics.planning.accuracy import Survey
+from acel_fenics.planning.accuracy import WaveErrors
 from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.strata import Strata
+from acel_fenics.planning.survey import Survey
 
 GRADING = 0.5  # how fast cells grow with distance from an interface
-MOST_REFINEMENT = 8  # near a source, or along a rough layer
-COLUMN_FACTOR = 0.88  # the cells under relief have longer diagonals than those between flat layers
+MOST_REFINEMENT = 64  # round a station
+NEAR_FIELD = 2.6  # at any degree, the cells over which a point source's own error falls to a third of 1%
+NEAR_FIELD_DECAY = 4.0  # and the factor by which it falls in each further one
+GRAZING = 0.3  # the cosine with which waves from a surface's stations are taken to leave it
+CLASSES = 8  # of the stations' sizes, in a doubling
 
 # The spacing wanted along an axis, at some coordinates; and for the vertical axis, in which layer.
 Spacing = Callable[[int, Reals, int | None], Reals]
 
 
-class Sizing:
-    """The `Spacing` that gives about 1% error at a degree.
+def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> WaveErrors:
+    """The errors for the spectrum that the traces will have.
 
-    It follows the slowest wave at interfaces and each layer's own inside it. It grows a little beyond the sources
-    and receivers, and shrinks round a source that has a receiver in its near field.
+    A free surface cancels the low frequencies of a station beside it. In 3-D, a wave along a surface or an interface
+    has more of the high ones than a body wave, if its source is within a wavelength.
+    """
+    assert survey.spectrum is not None
+    spectrum, count, (_, is_fluid, speeds) = survey.spectrum, len(survey.sources), strata.media_at(survey.stations)
+    delays = strata.distance_to_free(boundaries, survey.stations) / speeds
+    signal = survey.signal(is_fluid, GRAZING * np.outer(delays.clip(1e-3 / spectrum.central), spectrum.omega))
+    for own in filter(len, (signal[:count], signal[count:])):
+        spectrum = spectrum.filtered(own[own.sum(axis=1).argmin()])
+    dim = len(strata.box.min)
+    if dim == 3 and (strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / speeds[:count]).min(
+        initial=np.inf
+    ) < 2 * np.pi / spectrum.central:  # fmt: skip
+        spectrum = spectrum.filtered(np.sqrt(spectrum.omega))
+    stiffness = max(layer.stiffness for layer in strata.layers.values() if layer.slowest < 1.5 * strata.slowest)
+    return WaveErrors(spectrum, dim, degree, survey.duration, stiffness)
+
+
+class Sizing:
+    """The `Spacing` that keeps the waves' and the stations' errors within their shares, at a degree.
+
+    It follows each layer's slowest wave, and the slower ones along its faces. It shrinks round a station for what is
+    missed at a point, more so where a free surface cancels the signal, and round a source with a receiver near it.
 
     Attributes:
         crossing: The time in which a wave may cross a cell.
-        far: The spacing away from the stations.
+        base: The spacing for the slowest wave of all.
+        at_stations: The spacing at each.
+        layers: The layer of each.
         nearest: The least offset that the cells resolve.
         unresolved: The number of receivers that are nearer to a source.
     """
 
-    def __init__(self, strata: Strata, survey: Survey, degree: int, slowest: float) -> None:
-        assert survey.spectrum is not None
-        self._strata, self._survey = strata, survey
-        self.crossing = accuracy.longest_crossing(survey.spectrum, degree, survey.duration, survey.budget.tolerance)
-        self._coarsening = (
-            accuracy.longest_crossing(survey.spectrum, degree, survey.duration, survey.budget.tolerance, False)
-            / self.crossing
+    def __init__(self, strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> None:
+        errors, budget, stations = wave_errors(strata, boundaries, survey, degree), survey.budget, survey.stations
+        self._strata, self._guided = strata, strata.guided_speeds(boundaries, errors.spectrum)
+        self.crossing = min(
+            errors.longest_crossing(errors.on_the_way, budget.travel),
+            errors.longest_crossing(errors.at_a_point, budget.tolerance),  # for snapshots
         )
-        self._per_speed = self.crossing * (1 if strata.is_flat else COLUMN_FACTOR)
-        self._base = self._per_speed * slowest
-        self.far = self._base * self._coarsening
+        self.base = self.crossing * min(self._guided.min(), strata.slowest)
 
-        self._cells_per_offset = 1.2 + 6 / degree
-        offsets = cdist(survey.sources, survey.receivers)
-        self.nearest = self._cells_per_offset * self._base / MOST_REFINEMENT
-        if offsets.any():  # a survey that is small beside the wavelength is resolved all the same
-            self.nearest = min(self.nearest, offsets.max() / 4)
-        self.unresolved = int((offsets < self.nearest).any(axis=0).sum())
-        self._offsets = np.where(offsets < self.nearest / 4, np.inf, offsets).min(axis=1, initial=np.inf)
+        self.layers, is_fluid, speeds = strata.media_at(stations)
+        along_tops = self._guided[:, None] + GRADING * strata.distances_to_tops(stations) / self.crossing
+        sizes = errors.longest_crossing(errors.at_a_point, budget.stations) * np.minimum(speeds, along_tops.min(axis=0))
+        signal = survey.signal(is_fluid, 2 * strata.distance_to_free(boundaries, stations) / sizes)
+        sizes *= signal.clip(1e-3) ** (1 / degree)
+
+        count, cells = len(survey.sources), NEAR_FIELD + max(math.log(0.003 / budget.stations, NEAR_FIELD_DECAY), 0)
+        self.nearest, self.unresolved = cells * self.base / MOST_REFINEMENT, 0
+        if len(survey.receivers):
+            to_sources = KDTree(survey.sources).query(survey.receivers)[0]
+            # A survey that is small beside the wavelength is resolved all the same.
+            self.nearest = min(self.nearest, to_sources.max() / 4 or math.inf)
+            self.unresolved = int((to_sources < self.nearest).sum())
+            offsets = KDTree(survey.receivers[to_sources >= self.nearest]).query(survey.sources)[0]
+            sizes[:count] = np.minimum(sizes[:count], offsets / cells)
+
+        classes = np.floor(CLASSES * np.log2(sizes / self.base) + 1e-6)
+        self.at_stations = self.base * 2 ** (classes / CLASSES)
+        reaches = np.where(np.arange(len(sizes)) < count, cells, 1 / GRADING)
+        self._foci = [
+            (size, reach, KDTree(stations[(self.at_stations == size) & (reaches == reach)]))
+            for size, reach in np.unique(np.column_stack([self.at_stations, reaches]), axis=0)
+        ]
+
+    @property
+    def interface_factor(self) -> float:
+        """The slowest wave's speed over the slowest body wave's."""
+        return self.base / self.crossing / self._strata.slowest
 
     def __call__(self, axis: int, x: Reals, layer: int | None) -> Reals:
-        size = np.full_like(x, self._base)
+        size = np.full_like(x, self.base)
         if layer is not None:
-            inside = np.minimum(x - x.min(), x.max() - x)
-            size = np.minimum(self._per_speed * self._strata.layers[layer].slowest, self._base + GRADING * inside)
-        if len(self._survey.receivers):
-            stations = self._survey.stations[:, axis]
-            beyond = np.maximum(stations.min() - x, x - stations.max())
-            size *= np.clip(1 + GRADING * (beyond / self._base - 1), 1, self._coarsening)
-        return np.minimum(size, self._near(np.abs(x[:, None] - self._survey.sources[:, axis])))
+            along_tops = self.crossing * self._guided[:, None] + GRADING * np.abs(self._strata.mean_tops[:, None] - x)
+            size = np.minimum(self.crossing * self._strata.layers[layer].slowest, along_tops.min(axis=0))
+        for near, reach, tree in self._foci:
+            at = np.unique(tree.data[:, axis])
+            nearest = at[np.searchsorted((at[1:] + at[:-1]) / 2, x)]
+            size = np.minimum(size, np.maximum(near, np.abs(x - nearest) / reach))
+        return size
 
-    def near_sources(self, points: Reals) -> Reals:
-        """The spacing that the near fields need at positions (n, dim)."""
-        return np.concatenate(
-            [self._near(cdist(points[part], self._survey.sources)) for part in chunks(len(points), 8192)]
-        )
-
-    def _near(self, distances: Reals) -> Reals:
-        return np.maximum(np.maximum(distances, self._offsets).min(axis=1), self.nearest) / self._cells_per_offset
+    def near_stations(self, points: Reals) -> Reals:
+        """The spacing that the stations need at positions (n, dim)."""
+        return np.min([np.maximum(near, tree.query(points)[0] / reach) for near, reach, tree in self._foci], axis=0)
 
 
 def lattice(strata: Strata, boundaries: Boundaries, spacing: Spacing, budget: Budget) -> Lattice:

@@ -14,8 +14,8 @@ from acel_fenics.errors import format_point
 from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, interfaces
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning.accuracy import Survey
 from acel_fenics.planning.strata import Strata
+from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.placement import Level, Placed, place
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Source

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Integers, Mask, Reals
+from acel_fenics.discrete.absorber import stiffness_backwardness
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import PINCH, Layer, LayeredBox, interfaces
 from acel_fenics.planning import dispersion
+from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.problem.constants import sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
 from acel_fenics.problem.placement import Level
@@ -35,6 +37,20 @@ class Stratum:
     slow_speeds: Reals  # the slowest speed at each of many points
     fast_speeds: Reals  # the fastest
     softest: tuple[float, float, float]  # the fastest and slowest speed and the density, where it is slowest
+    anisotropy: Reals  # its stiffness at some of those points, if it is anisotropic
+
+    @property
+    def stiffness(self) -> float:
+        """The fastest speed over the slowest, where it is slowest."""
+        return 1.0 if self.is_fluid else self.softest[0] / self.softest[1]
+
+    def backwardness(self, axes: set[int]) -> float:
+        """The greatest `stiffness_backwardness`."""
+        return (
+            float(stiffness_backwardness(self.anisotropy, axes, len(self.anisotropy) > 1).max())
+            if len(self.anisotropy)
+            else 0.0
+        )
 
 
 class Strata:
@@ -44,6 +60,8 @@ class Strata:
         layers: Those that lie in the box, by their index.
         is_flat: Whether all their tops are.
         has_level_top: Whether they fill the box to its top.
+        mean_tops: The heights of their tops, and of the last one's bottom.
+        slowest: The least speed of any body wave.
     """
 
     def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material]) -> None:
@@ -69,7 +87,8 @@ class Strata:
                 constants = sample_material(materials[name], Points(x))
             warn_of_units(name, constants, dim)
             slow, fast, density = np.atleast_1d(*constants.speed_range(dim), constants.density)
-            softest = slow.argmin()
+            softest, stiffness = slow.argmin(), constants.stiffness(dim)
+            is_anisotropic = constants.symmetry == Symmetry.ANISOTROPIC
             self.layers[index] = Stratum(
                 top=top.mean(),
                 bottom=bottom.mean(),
@@ -81,10 +100,14 @@ class Strata:
                 slow_speeds=np.broadcast_to(slow, top.shape),
                 fast_speeds=np.broadcast_to(fast, top.shape),
                 softest=(max(fast[softest], 1.2 * slow[softest]), slow[softest], density[softest]),
+                anisotropy=stiffness.reshape(-1, *stiffness.shape[-2:])[: 32 * is_anisotropic],
             )
 
         if not self.layers:
             raise InputError("layers[0].top is below the domain")
+        self._tops = [*self.layers, len(box.layers)]
+        self.mean_tops = self._heights[self._tops].mean(axis=1)
+        self.slowest = min(layer.slowest for layer in self.layers.values())
 
     def level_heights(self, level: Level, plan: Reals) -> Reals:
         """The height of the surface or the seabed at horizontal positions (n, dim - 1), before meshing."""
@@ -95,26 +118,57 @@ class Strata:
             return np.full(len(plan), np.nan)
         return interfaces(self.box, plan.T)[below_fluid[0] if level == "seabed" else 0]
 
-    def slowest_wave(self, boundaries: Boundaries, omega: float) -> float:
-        """The least speed of any body, surface, interface or plate wave at an angular frequency."""
-        stack = list(self.layers.values())
-        has_free = any(boundaries.on_side(side) == "free" for side in sides(len(self.box.min)))
-        speeds = [layer.slowest for layer in stack]
+    def distances_to_tops(self, points: Reals) -> Reals:
+        """The vertical distance of points (n, dim) from each of the `mean_tops`' surfaces, shape (tops, n)."""
+        return np.abs(interfaces(self.box, points[:, :-1].T)[self._tops] - points[:, -1])
+
+    def media_at(self, points: Reals) -> tuple[Integers, Mask, Reals]:
+        """The layer of each point (n, dim), the upper one on a top; whether it is a fluid; its slowest speed."""
+        tops = interfaces(self.box, points[:, :-1].T)[self._tops]
+        is_passed = (points[:, -1] < tops[1:]) | (tops[1:] >= tops[:-1])
+        place = np.minimum(np.cumprod(is_passed, axis=0).sum(axis=0), len(self.layers) - 1)
+        columns = zip(*((index, layer.is_fluid, layer.slowest) for index, layer in self.layers.items()), strict=True)
+        index, is_fluid, speeds = (np.array(column)[place] for column in columns)
+        return index, is_fluid, speeds
+
+    def distance_to_free(self, boundaries: Boundaries, points: Reals) -> Reals:
+        """From points (n, dim) to the nearest free side, or the box's size times 1,000 if there is none."""
+        found = np.full(len(points), 1e3 * math.dist(self.box.min, self.box.max))
+        for name, (axis, high) in sides(len(self.box.min)).items():
+            if boundaries.on_side(name) == "free":
+                level = np.abs(points[:, axis] - (self.box.min, self.box.max)[high][axis])
+                found = np.minimum(found, self.distances_to_tops(points)[0] if name == "top" else level)
+        return found
+
+    def guides(self, boundaries: Boundaries) -> Mask:
+        """Which of the `mean_tops` a wave can run along: the interfaces, and free faces of a solid."""
+        stack, is_free = list(self.layers.values()), [boundaries.on_side(side) == "free" for side in ("top", "bottom")]
+        has_land = not (stack[0].is_fluid and self.is_flat)
+        return np.array([is_free[0] and has_land, *[True] * (len(stack) - 1), is_free[1] and not stack[-1].is_fluid])
+
+    def guided_speeds(self, boundaries: Boundaries, spectrum: Spectrum) -> Reals:
+        """The speed of the slowest wave along each of the `mean_tops`; infinite where none runs."""
+        stack, omega = list(self.layers.values()), math.sqrt(spectrum.central * spectrum.highest)
+        is_free = {side: boundaries.on_side(side) == "free" for side in sides(len(self.box.min))}
+        speeds, guides = np.full(len(stack) + 1, np.inf), self.guides(boundaries)
         for index, layer in enumerate(stack):
-            if layer.is_fluid:
-                continue
-            if has_free:
-                speeds.append(dispersion.rayleigh_speed(*layer.softest[:2]))
-            loads = []  # the density beyond each face that is free to bend
-            for other, side in ((index - 1, "top"), (index + 1, "bottom")):
-                if not 0 <= other < len(stack):
-                    loads += [0.0] * (boundaries.on_side(side) == "free")
-                elif stack[other].is_fluid:
-                    speeds.append(dispersion.scholte_speed(*layer.softest, *stack[other].softest[1:]))
-                    loads.append(stack[other].softest[2])
+            beyond = [stack[other] if 0 <= other < len(stack) else None for other in (index - 1, index + 1)]
+            own, loads = [layer.slowest, layer.slowest], []  # the density beyond each face that is free to bend
+            for face, (other, side) in enumerate(zip(beyond, ("top", "bottom"), strict=True)):
+                if layer.is_fluid:
+                    if all(beyond) and other and not other.is_fluid:
+                        own[face] = dispersion.crack_speed(*other.softest, layer.thinnest, layer.softest[2], omega)
+                elif other and other.is_fluid:
+                    own[face] = dispersion.scholte_speed(*layer.softest, *other.softest[1:])
+                    loads.append(other.softest[2])
+                elif any(is_free.values()):
+                    own[face] = dispersion.rayleigh_speed(*layer.softest[:2])
+                    loads += [0.0] * (other is None and is_free[side])
             if len(loads) == 2:
-                speeds.append(dispersion.flexural_speed(*layer.softest, layer.thinnest, sum(loads), omega))
-        return min(speeds)
+                own = [min(*own, dispersion.flexural_speed(*layer.softest, layer.thinnest, sum(loads), omega))] * 2
+            speeds[index : index + 2] = np.minimum(speeds[index : index + 2], np.minimum(own, layer.slowest))
+        has_free_walls = any(free for side, free in is_free.items() if side not in ("top", "bottom"))
+        return np.where(guides | has_free_walls, speeds, np.inf)
 
 
 def split_phases(box: LayeredBox, materials: Mapping[Any, Any]) -> tuple[LayeredBox, dict[Any, Any]]:

@@ -1,0 +1,83 @@
+"""What a run has to resolve: its sources and receivers, their band, and the error that they allow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from acel_fenics.arrays import Mask, Reals
+from acel_fenics.planning.budget import ErrorBudget
+from acel_fenics.planning.spectrum import Spectrum
+from acel_fenics.problem.receivers import Receiver
+from acel_fenics.problem.sources import Force, Moment, PointSource, Source, point_sources
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The stations are the point sources, and then the receivers.
+
+    Attributes:
+        spectra: Of the point sources, with the highest last.
+        sources: Their positions, shape (n, dim).
+        receivers: Likewise.
+        duration: From the first source's onset to the end.
+        budget: Of the error.
+        records_displacement: Whether any receiver does.
+        at_free_surface: The share of each station's signal that a level free surface leaves, in a solid and in a
+            fluid; shape (stations, 2).
+    """
+
+    spectra: list[Spectrum]
+    sources: Reals
+    receivers: Reals
+    duration: float
+    budget: ErrorBudget
+    records_displacement: bool
+    at_free_surface: Reals
+
+    @classmethod
+    def of(
+        cls, sources: Sequence[Source], receivers: Sequence[Receiver], end: float, dim: int, tolerance: float
+    ) -> "Survey":
+        """Gather it from sources and receivers that have whole positions."""
+        points = list(point_sources(sources).values())
+        spectra = Spectrum.of_each(points, end, tolerance)
+        at_sources = np.array([source.position for source in points], dtype=float).reshape(-1, dim)
+        at_receivers = np.array([receiver.position for receiver in receivers], dtype=float).reshape(-1, dim)
+        duration = max(end - min((spectrum.onset for spectrum in spectra), default=0.0), 0.1 * end)
+        integrates = any("displacement" in (receiver.record or ()) for receiver in receivers)
+        left = [*map(_left_by_free_surface, points)]
+        left += [(1.0, not {"pressure", "strain"} & set(receiver.record or ["pressure"])) for receiver in receivers]
+        budget = ErrorBudget(tolerance)
+        return cls(spectra, at_sources, at_receivers, duration, budget, integrates, np.reshape(left, (-1, 2)))
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """That of the source with the highest frequencies, if there is any."""
+        return self.spectra[-1] if self.spectra else None
+
+    @property
+    def extreme_spectra(self) -> tuple[Spectrum, Spectrum]:
+        """Those of the sources with the lowest and with the highest frequencies."""
+        return min(self.spectra, key=lambda spectrum: spectrum.central), self.spectra[-1]
+
+    @property
+    def stations(self) -> Reals:
+        """Their positions."""
+        return np.concatenate([self.sources, self.receivers])
+
+    def signal(self, is_fluid: Mask, phases: Reals) -> Reals:
+        """The share of its signal that each station keeps, at phases ``k d`` from a free surface (stations, ...)."""
+        left = self.at_free_surface[np.arange(len(is_fluid)), is_fluid.astype(int)]
+        return np.hypot(left, phases.T / np.hypot(1, phases.T)).clip(max=1).T
+
+
+def _left_by_free_surface(source: PointSource) -> tuple[float, float]:
+    """The pressure vanishes there, and with it a fluid's level motion; so does a solid's shear on level planes."""
+    if isinstance(source, Force):
+        return 1.0, abs(source.direction[-1]) / float(np.linalg.norm(source.direction))
+    if isinstance(source, Moment):
+        up = "xyz"[len(source.position) - 1]
+        kept = [value for name, value in source.tensor.items() if name.count(up) != 1]
+        return float(np.linalg.norm(kept) / np.linalg.norm(list(source.tensor.values()))), 0.0
+    return 0.0, 0.0
