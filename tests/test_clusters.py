@@ -123,7 +123,7 @@ def test_the_step_is_stable_and_near_the_limit(flux, most):
         return np.abs(np.linalg.eigvals(columns)).max()
 
     assert growth(simulation.dt) < 1 + 1e-6
-    assert growth((1.6 if getattr(flux, "weight", 1) < 0.4 else 1.35) * simulation.dt) > 1.01
+    assert growth((1.6 if getattr(flux, "weight", 1) < 0.4 else 1 / 0.85) * simulation.dt) > 1.01
 
 
 def shot(sources, boundary="pml", degree=4, dt=None, **solver):

@@ -23,6 +23,7 @@ from acel_fenics.plugins import Fluid, Isotropic
 WATER = Fluid(vp=1500, density=1000)
 KINDS = {2: ("plane", "rough", "gridded"), 3: ("plane", "rough", "gridded", "island")}
 NEAR_ENOUGH = 0.85  # of the true limit
+PERIODS = 4.0  # in a run: it takes a thousand steps or more, in which an unstable mode grows out of round-off
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Coast:
                 "boundaries": {"default": str(sides), "top": "free"},
                 "sources": [af.Injection((*sea, -rng.uniform(0.2, 0.6) * depth), wavelet)],
                 "receivers": [af.Receiver("land", (*land, -50.0))],
-                "time": af.Time(2.6 / wavelet.frequency + extent[0] / 1500),
+                "time": af.Time(PERIODS / wavelet.frequency),
             },
         )
 

@@ -36,12 +36,14 @@ class ClusterSources:
             self._loaded, self._near = batcher.predictors(loaded, slots), batcher.predictors(near, slots)
             self._near_alone = batcher.predictors(near, 0 * slots)
         self._responses, self._less_rate = [Series.mean(power) for power in range(len(SAMPLE_TIMES))], Series([0, -1])
-        self._gain = np.zeros(len(self._entries))
+        self._quiet_from = excitation.quiet_from
+        self._gain: Reals | None = None
 
     def predict(self, state: Reals, mean: Reals, halo: Reals, t: float, dt: float, second: bool) -> None:
         """Add their effect to the means over a step."""
         forcing, work = self._operator.forcing, self._operator.scratch(1)
-        if forcing.loads and len(self._entries):
+        self._gain = None
+        if forcing.loads and len(self._entries) and t <= self._quiet_from:
             self._add_loads(work, mean, halo, t, dt, second)
         if self._on_near:
             self._on_near.forcing.incoming = forcing.incoming
@@ -64,7 +66,7 @@ class ClusterSources:
 
     def correct(self, state: Reals) -> None:
         """Add what they gave during the step that was last predicted."""
-        if self._operator.forcing.loads:
+        if self._gain is not None:
             state[self._entries] += self._gain
 
 

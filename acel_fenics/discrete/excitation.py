@@ -33,6 +33,7 @@ class Excitation:
 
     Attributes:
         loads: For the operator.
+        quiet_from: The time after which the loads add nothing; infinite if they never cease.
         sources: The point sources.
         strengths: The root of the energy of the rates that each adds, for a unit time function.
         loaded: The owned cells that any source acts on.
@@ -69,6 +70,8 @@ class Excitation:
         self.near_points, self.is_spread_out = _near(space, holding, self.sources), bool(spread_out)
         self.loaded = holding | self.is_spread_out
         self._spread_out = spread_out
+        ends = [_quiet_from(source, peak) for source, peak in zip(self.sources, peaks, strict=True)]
+        self.quiet_from = np.inf if spread_out else max(ends, default=0.0)
         for key, source in keyed.items():
             if (share := extremes[_kind(source)][1]) > 2e-3:
                 message = "%s: the wavelet reaches %.1f%% of its peak by t = 0 and is cut there; delay it"
@@ -124,6 +127,11 @@ def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:
 def _dual(space: Space, group: Group, waves: Reals) -> Reals:
     """The product of this with one cell's fields is their product with `waves`, in the sense of twice the energy."""
     return space.cells.volume[group.cells] * (space.element.mass @ space.conserved(group, waves))
+
+
+def _quiet_from(source: PointSource, peak: float) -> float:
+    end = source.wavelet.span[1]
+    return end if abs(time_function(source)(end)) <= 1e-9 * peak else np.inf
 
 
 def _kind(source: PointSource) -> tuple[int, bool]:
