@@ -42,16 +42,17 @@ def _options(
     """Simulate coupled acoustic and elastic waves. Run it under mpiexec to use more cores."""
 
 
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return ("" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: ") + record.getMessage()
+class _Handler(logging.Handler):
+    """Looks standard error up at each line, since a progress bar replaces it to keep the lines above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
 def main() -> None:
     """Run the command, and turn each kind of failure into its exit status."""
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
-    logging.getLogger("acel_fenics").addHandler(handler)
+    logging.getLogger("acel_fenics").addHandler(_Handler())
     logging.getLogger("acel_fenics").setLevel(logging.INFO)
     for number in (signal.SIGTERM, signal.SIGPIPE):  # PETSc's handlers would report these as crashes
         signal.signal(number, signal.SIG_DFL)

@@ -18,7 +18,7 @@ def progress(steps: Callable[[], int], shown: bool) -> Iterator[Callable[[Wavefi
 
     The number of `steps` changes if the run goes back or is refined.
     """
-    console = Console(stderr=True)
+    console = Console(stderr=True, soft_wrap=True)
     if not shown:
         yield lambda wavefield: None
     elif console.is_terminal:

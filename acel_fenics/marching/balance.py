@@ -22,8 +22,8 @@ def planned_levels(
     """The levels that the cells will get; None if the integrator, which must have been chosen, takes no clusters."""
     if not hasattr(problem.solver.integrator, "most_clusters"):
         return None
-    most = problem.solver.integrator.most_clusters
-    return schedule.cluster(space, excitation.near_points, problem.time, spectrum, most).levels
+    most, tolerance = problem.solver.integrator.most_clusters, problem.solver.tolerance
+    return schedule.cluster(space, excitation.near_points, problem.time, spectrum, most, tolerance).levels
 
 
 def rebalanced(space: Space, levels: Integers | None) -> Space:

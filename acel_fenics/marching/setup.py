@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.recorder import Recorder
@@ -18,6 +18,7 @@ from acel_fenics.machine import available_memory
 from acel_fenics.marching import balance, choice, schedule
 from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
+from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.planning.discretisation import Discretised, Problem
 from acel_fenics.planning.spectrum import Spectrum
 
@@ -67,7 +68,8 @@ class Setup:
         if balance.may_move(problem, space):
             levels = balance.planned_levels(problem, space, excitation, spectrum)
             space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
-        planned = schedule.plan(space, excitation, problem.solver, problem.time, spectrum)
+        is_users_mesh = isinstance(problem.domain, TaggedMesh)
+        planned = schedule.plan(space, excitation, problem.solver, problem.time, spectrum, is_users_mesh)
         return cls(posed, problem, space, excitation, recorder, planned, spectrum)
 
     @property
@@ -118,7 +120,7 @@ def locate(space: Space, problem: Problem) -> tuple[Excitation, Recorder]:
     return located[0], located[1]
 
 
-def shared_out(problem: Problem, space: Space, levels: Any) -> tuple[Space, Excitation, Recorder] | None:
+def shared_out(problem: Problem, space: Space, levels: Integers | None) -> tuple[Space, Excitation, Recorder] | None:
     """The space and its stations on a better partition, if there is one. `levels` are None without clusters."""
     with quiet(warnings=False):
         better = balance.rebalanced(space, levels)
