@@ -11,35 +11,44 @@ from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.implicit.system import SplitSystem
+from acel_fenics.marching.held_face_terms import hold_face_terms
 from acel_fenics.marching.schedule import Schedule
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.problem.settings import Solver
 
-FIGURES = ("clusters", "implicit_cells", "step_gain")  # what a summary says of a division
+FIGURES = ("clusters", "implicit_cells", "step_gain", "held_face_terms")  # what a summary says of a division
 
 
 @dataclass(frozen=True)
 class Division:
-    """The level of each owned cell's cluster, and whether the cell is implicit."""
+    """The level of each owned cell's cluster, and whether the cell is implicit, and near a point source."""
 
     space: Space
     levels: Integers
     implicit: Mask
+    near: Mask
 
     @classmethod
-    def of(cls, space: Space, schedule: Schedule) -> "Division":
+    def of(cls, space: Space, excitation: Excitation, schedule: Schedule) -> "Division":
         """That of a schedule."""
         levels = getattr(schedule.operator, "levels", np.zeros(space.cells.count, dtype=int))
-        return cls(space, levels[: space.cells.count], np.isin(space.layout.offsets, schedule.system.implicit))
+        implicit = np.isin(space.layout.offsets, schedule.system.implicit)
+        return cls(space, levels[: space.cells.count], implicit, excitation.near_points)
 
     def schedule(self, excitation: Excitation, solver: Solver, steps: int, summary: Mapping[str, Any]) -> Schedule:
-        """The schedule that had this division and this summary, with any number of steps."""
+        """The schedule that had this division and this summary, with any number of steps.
+
+        The excitation takes on its near cells.
+        """
         space, integrator = self.space, solver.integrator
         dtype = np.float32 if solver.precision == "single" else np.float64
         figures = {key: summary[key] for key in FIGURES if key in summary}
         if "clusters" in figures:
+            excitation.near_points = self.near
             clustered = ClusteredOperator(space, dtype, self.levels, excitation)
+            if "held_face_terms" in figures:
+                hold_face_terms(clustered)
             return Schedule(clustered, clustered, integrator, steps, figures)
         operator = ReferenceOperator(space) if solver.operator == "reference" else FastOperator(space, dtype)
         if figures.get("implicit_cells"):

@@ -102,7 +102,7 @@ class Setup:
 
     def afresh(self, steps: int) -> "Setup":
         """With other steps, on a new operator: the work arrays of one that blew up may hold anything."""
-        division, figures = Division.of(self.space, self.schedule), self.schedule.figures
+        division, figures = Division.of(self.space, self.excitation, self.schedule), self.schedule.figures
         return replace(self, schedule=division.schedule(self.excitation, self.problem.solver, steps, figures))
 
 

@@ -1,8 +1,8 @@
 """Checkpoints: one NumPy archive that any number of ranks can continue from.
 
 It holds ``header`` (JSON), ``receivers``, and the cells in parts. Part ``k`` is ``corners_k`` (cells, dim + 1, dim),
-``regions_k``, ``levels_k``, ``implicit_k`` and ``values_k`` (cells, unknowns), as `discrete.layout` orders a cell's
-unknowns. Cells are known by their corners, so nothing depends on a partition or a numbering.
+``regions_k``, ``levels_k``, ``implicit_k``, ``near_k`` and ``values_k`` (cells, unknowns), as `discrete.layout`
+orders a cell's unknowns. Cells are known by their corners, so nothing depends on a partition or a numbering.
 """
 
 import json

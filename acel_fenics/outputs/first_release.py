@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.spatial import KDTree
 
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.absorber import Slab
-from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
+from acel_fenics.discrete.sites import find_sites
 from acel_fenics.discrete.space import Space
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError
@@ -110,17 +111,18 @@ def slabs(problem: Problem, cells: Cells, boundaries: Boundaries) -> list[Slab]:
     return found
 
 
-def division(problem: Problem, saved: Checkpoint, space: Space, excitation: Excitation) -> Division:
+def division(problem: Problem, saved: Checkpoint, space: Space) -> Division:
     """The clusters or the implicit cells. Each was one of a nested family of choices, so its counts tell which."""
+    near = _near_sources(problem, space)
     levels: Integers | None = np.zeros(space.cells.count, dtype=int)
     implicit: Mask | None = np.zeros(space.cells.count, dtype=bool)
     if len(sizes := saved.header.get("clusters", ())) > 1:
-        levels = _levels(space, excitation.near_points, sizes)
+        levels = _levels(space, near, sizes)
     if count := saved.header.get("implicit_cells"):
         implicit = _implicit(space, problem.solver.integrator.implicit_cells.region, count)
     if levels is None or implicit is None:
         raise InputError(f"{saved.path} was made with other local steps or implicit cells than this case gives")
-    return Division(space, levels, implicit)
+    return Division(space, levels, implicit, near)
 
 
 def _central_frequency(problem: Problem, cells: Cells) -> float:
@@ -169,6 +171,17 @@ def _sheeted(axis: int, high: int, options: PML | Sponge, thickness: float, size
     if sheets > 1 and total > sheets + 1e-6:
         growth = brentq(lambda ratio: np.sum(ratio ** np.arange(sheets)) - total, 1, total ** (1 / (sheets - 1)))
     return Slab(axis, high, options, float(thickness), sheets, float(growth))
+
+
+def _near_sources(problem: Problem, space: Space) -> Mask:
+    cells, positions = space.cells, {key: source.position for key, source in point_sources(problem.sources).items()}
+    holding = [cell for site in find_sites(space, positions) for cell in site.cells]
+    near = cells.with_neighbours(np.isin(np.arange(cells.count), holding))
+    if positions and cells.count:
+        points = np.array(list(positions.values()), dtype=float)
+        offsets = points[KDTree(points).query(cells.centroids)[1]] - cells.centroids
+        near |= (1 / (space.dim + 1) + np.einsum("cvd,cd->cv", cells.gradients, offsets)).min(axis=1) > -0.6
+    return near
 
 
 def _time_scales(space: Space) -> Reals:

@@ -13,7 +13,6 @@ import numpy as np
 
 from acel_fenics import registry
 from acel_fenics.discrete.absorber import Slab
-from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.logs import logger, quiet
@@ -40,10 +39,11 @@ LAYERS = {"pml": PML, "sponge": Sponge}
 
 def choices(setup: Setup) -> Choices:
     """What `restore` needs beside the cells, the summary and the resolved case."""
-    division = Division.of(setup.space, setup.schedule)
+    division = Division.of(setup.space, setup.excitation, setup.schedule)
     slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
     header = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
-    return Choices(describe(header), {"levels": division.levels.astype(np.int8), "implicit": division.implicit})
+    on_cells = {"levels": division.levels.astype(np.int8), "implicit": division.implicit, "near": division.near}
+    return Choices(describe(header), on_cells)
 
 
 def find(folder: Path, posed: Problem, comm: MPI.Comm) -> Checkpoint | None:
@@ -88,9 +88,10 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
         excitation, recorder = locate(space, problem)
     divide = partial(first_release.division, problem) if is_old else _division
     if not is_kept and balance.may_move(problem, space):
-        levels = divide(saved, space, excitation).levels if "clusters" in header else None
+        levels = divide(saved, space).levels if "clusters" in header else None
         space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
-    schedule = divide(saved, space, excitation).schedule(excitation, problem.solver, header["steps"], header)
+    figures = header | ({"held_face_terms": True} if is_old and "clusters" in header else {})
+    schedule = divide(saved, space).schedule(excitation, problem.solver, header["steps"], figures)
     if len(header.get("clusters", ())) > 1:
         log.info("local time steps: clusters of %s cells, as before", header["clusters"])
     if header.get("implicit_cells"):
@@ -127,8 +128,9 @@ def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> tuple[Any, Any]:
     return distribute(comm, points, vertices.reshape(-1, dim + 1), regions)
 
 
-def _division(saved: Checkpoint, space: Space, excitation: Excitation) -> Division:
-    return Division(space, saved.on(space.cells, "levels"), saved.on(space.cells, "implicit") > 0)
+def _division(saved: Checkpoint, space: Space) -> Division:
+    levels, implicit, near = (saved.on(space.cells, name) for name in ("levels", "implicit", "near"))
+    return Division(space, levels, implicit > 0, near > 0)
 
 
 def _slab(record: Mapping[str, Any]) -> Slab:
