@@ -55,6 +55,15 @@ class Layers:
                 vertical["above" if high else "below"] = gaps.tolist()
         return replace(lattice, horizontal=horizontal, **vertical), slabs, worst
 
+    def without_waves_below(self, speed: float) -> "Layers":
+        """As if no wave were slower than this."""
+
+        def faster(side: Side) -> Side:
+            slow, fast = (max(own, speed) for own in side.speeds)
+            return replace(side, speeds=(slow, fast), guided=max(side.guided, speed))
+
+        return replace(self, sides={name: faster(side) for name, side in self.sides.items()})
+
     def inside(self, cells: Cells) -> tuple[list[Slab], float]:
         """The layers inside a user's mesh, and the worst PML's echo."""
         slabs, worst, names = [], 0.0, {place: name for name, place in sides(cells.dim).items()}

@@ -119,7 +119,7 @@ def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:
     decided = BoxPlan(problem, box, budget)
     plan, boundaries = decided.plan, decided.boundaries
     check_count = partial(budget.require, unknowns_per_cell=plan.effort.unknowns_per_cell)
-    mesh = mesh_box(decided.box, decided.materials, plan, check_count, comm)
+    mesh = mesh_box(decided.box, decided.materials, plan, decided.survey, check_count, comm)
     used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
     space = Space(Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs)
     sources, receivers = stations.settle(problem.sources, problem.receivers, decided.strata, decided.survey, space)

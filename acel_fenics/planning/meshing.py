@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from mpi4py import MPI
@@ -9,20 +10,27 @@ from mpi4py import MPI
 import numpy as np
 from scipy.spatial import KDTree
 
+from acel_fenics.absorbing.slabs import percent
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks, unknown, within
+from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, box_simplices
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.planning.contrasts import Contrasts
 from acel_fenics.planning.resolution import Plan
-from acel_fenics.problem.constants import sample_material
+from acel_fenics.planning.survey import Survey
+from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points
+
+log = logger(__name__)
 
 
 def mesh_box(
     box: LayeredBox,
     materials: Mapping[str | int, Material],
     plan: Plan,
+    survey: Survey,
     check_count: Callable[[int], None],
     comm: MPI.Comm,
 ) -> TaggedMesh:
@@ -31,9 +39,7 @@ def mesh_box(
     mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
     with on_all_ranks(comm):
         if comm.rank == 0:
-            mesh = box_simplices(box, plan.lattice)
-            if box.bodies or plan.is_bisected:
-                mesh = _Refiner(box, materials, plan).finish(mesh, check_count)
+            mesh = _Refiner(box, materials, plan).finish(box_simplices(box, plan.lattice), survey, check_count)
     regions = {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
     return TaggedMesh(*distribute(comm, mesh.points, mesh.cells, mesh.regions), regions=regions)
 
@@ -41,6 +47,11 @@ def mesh_box(
 class _Refiner:
     def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan) -> None:
         self._box, self._materials, self._plan, self._dim = box, materials, plan, len(box.min)
+        self._names = [part.material for part in (*box.layers, *box.bodies)]
+        self._inner = np.array([[-np.inf], [np.inf]]).repeat(self._dim, axis=1)  # up to the PMLs' second sheets
+        for slab in (slab for slab in plan.slabs if slab.widths):
+            outwards = (2 * slab.high - 1) * plan.at_sides[slab.high, slab.axis]
+            self._inner[slab.high, slab.axis] = (box.min, box.max)[slab.high][slab.axis] + outwards
         self._clouds = []
         probes = np.random.default_rng(0).uniform(box.min, box.max, (300_000 * bool(box.bodies), self._dim))
         for index, body in enumerate(box.bodies):
@@ -53,12 +64,40 @@ class _Refiner:
             thinnest = math.sqrt(np.linalg.eigvalsh(np.cov(cloud.T))[0])
             self._clouds.append((KDTree(cloud), body.size or 0.6 * thinnest))
 
-    def finish(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
-        """Refine, and cut the bodies in."""
-        mesh = refine(mesh, self._longest_edges, check_count)
+    def finish(self, mesh: Simplices, survey: Survey, check_count: Callable[[int], None]) -> Simplices:
+        """Refine, cut the bodies in, and follow the contrasts."""
+        plan, centres = self._plan, mesh.points[mesh.cells].mean(axis=1)
+        varies = bool(self._box.bodies) or any(
+            self._varying(region, centres[mesh.regions == region][:2].T) for region in np.unique(mesh.regions)
+        )
+        if not (self._box.bodies or plan.is_bisected or (varies and survey.spectrum)):
+            return mesh
+        mesh = refine(self._with_sheets(mesh, squashed=True), self._longest_edges, check_count)
         for index in range(len(self._box.bodies)):
             mesh = cut(mesh, partial(self._contains, index), len(self._box.layers) + index, self._pinned(mesh))
-        return mesh
+        if varies and survey.spectrum:
+            contrasts = Contrasts(self._varying, survey, plan.degree, plan.launched)
+            mesh, error = contrasts.follow(mesh, check_count) if plan.sizing else (mesh, contrasts.error(mesh))
+            if error > (1 if plan.sizing else 2) * survey.budget.tolerance:
+                message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
+                log.warning(message + ". Give such an interface a layer or a body of its own", percent(error))
+        return self._with_sheets(mesh, squashed=False)
+
+    def _with_sheets(self, mesh: Simplices, squashed: bool) -> Simplices:
+        """Make the sheets of the PMLs as thin as the cells beside them, so that splits keep in shape; or undo that."""
+        points = mesh.points.copy()
+        for slab in (slab for slab in self._plan.slabs if slab.widths):
+            side, outwards = (self._box.min, self._box.max)[slab.high][slab.axis], 2 * slab.high - 1
+            cuts = [slab.thickness * slab.cuts, self._plan.at_sides[slab.high, slab.axis] * np.arange(len(slab.cuts))]
+            depths = outwards * (points[:, slab.axis] - side)
+            moved = side + outwards * np.interp(depths, *(cuts if squashed else cuts[::-1]))
+            points[depths > 0, slab.axis] = moved[depths > 0]
+        return replace(mesh, points=points)
+
+    def _varying(self, region: int, x: Reals) -> Constants | None:
+        with within(f"materials.{self._names[region]}"):
+            constants = sample_material(self._materials[self._names[region]], Points(self._clipped(x)))
+        return constants if constants.values.ndim > 1 else None
 
     def _contains(self, body: int, x: Reals) -> Mask:
         return np.asarray(self._box.bodies[body].contains(self._clipped(x)), dtype=bool)
@@ -95,7 +134,8 @@ class _Refiner:
                 within_body = np.where(inside[..., None], samples, cloud.data[0])[touches]
                 speeds = self._slowest(self._box.bodies[index].material, within_body)
                 size[touches] = np.minimum(size[touches], sizing.crossing * sizing.interface_factor * speeds)
-        return 1.01 * math.sqrt(2) * size
+        is_inner = ((self._inner[0] < centres) & (centres < self._inner[1])).all(axis=(1, 2))
+        return np.where(is_inner, 1.01 * math.sqrt(2) * size, np.inf)
 
     def _slowest(self, name: str, samples: Reals) -> Reals:
         """The least speed at each cell's samples (cells, count, dim)."""

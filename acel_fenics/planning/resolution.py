@@ -36,22 +36,26 @@ class Plan:
     Attributes:
         lattice: Its first vertices, absorbing layers included.
         slabs: Those layers.
+        at_sides: The spacing across the low and the high side along each axis, shape (2, dim).
         degree: Of the polynomials.
         sizing: What the cells must meet, if their size is ours to choose.
         is_bisected: Whether the lattice is coarser than that.
         effort: What it takes.
         echo: That of its worst PML.
         relief: The error that its faces leave of the layers' tops.
+        launched: The speed of the slowest wave at any source.
     """
 
     lattice: Lattice
     slabs: list[Slab]
+    at_sides: Reals
     degree: int
     sizing: Sizing | None
     is_bisected: bool
     effort: Effort
     echo: float
     relief: float
+    launched: float
 
 
 def degree_for_mesh(cells: Cells, media: Media, survey: Survey, degree: int | None) -> tuple[int, float]:
@@ -76,21 +80,19 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
     survey, boundaries, size = layers.survey, layers.boundaries, strata.box.size
     clusters = solver.integrator is None or hasattr(solver.integrator, "most_clusters")
     dim, typical = len(strata.box.min), max(float(np.median(layer.slow_speeds)) for layer in strata.layers.values())
+    launched = strata.slowest_at(survey.sources, boundaries, survey.spectrum).min() if survey.spectrum else 0.0
 
     def plan(degree: int, sizing: Sizing | None, is_bisected: bool = False, roughly: bool = False) -> Plan:
-        wanted = sizing or _even(size, dim)
-        inner = lattice(
-            strata,
-            boundaries,
-            _even(0.8 * sizing.crossing * typical, dim) if sizing and is_bisected else wanted,
-            budget,
-        )
-        whole, slabs, echo = layers.surround(inner, degree, _sizes_at_sides(strata, wanted), roughly)
+        spacing, around = sizing or _even(size, dim), layers
+        if sizing and is_bisected:  # that divides the sheets too, where waves are slower than the lattice is made for
+            spacing, around = _even(0.8 * sizing.crossing * typical, dim), layers.without_waves_below(0.8 * typical)
+        inner, at_sides = lattice(strata, boundaries, spacing, budget), _sizes_at_sides(strata, spacing)
+        whole, slabs, echo = around.surround(inner, degree, at_sides, roughly)
         whole, left = (
             relief.follow(strata, whole, survey) if sizing else (replace(whole, stations=survey.stations), 0.0)
         )
         effort = Effort.of(strata, whole, slabs, degree, sizing if is_bisected else None, clusters)
-        return Plan(whole, slabs, degree, sizing, is_bisected, effort, echo, left)
+        return Plan(whole, slabs, at_sides, degree, sizing, is_bisected, effort, echo, left, launched)
 
     if size is not None:
         degree, error = solver.degree or DEFAULT_DEGREE, 0.0

@@ -71,9 +71,9 @@ class Sizing:
         )
         self.base = self.crossing * min(self._guided.min(), strata.slowest)
 
-        self.layers, is_fluid, speeds = strata.media_at(stations)
-        along_tops = self._guided[:, None] + GRADING * strata.distances_to_tops(stations) / self.crossing
-        sizes = errors.longest_crossing(errors.at_a_point, budget.stations) * np.minimum(speeds, along_tops.min(axis=0))
+        self.layers, is_fluid, _ = strata.media_at(stations)
+        speeds = strata.slowest_at(stations, boundaries, errors.spectrum)
+        sizes = errors.longest_crossing(errors.at_a_point, budget.stations) * speeds
         signal = survey.signal(is_fluid, 2 * strata.distance_to_free(boundaries, stations) / sizes)
         sizes *= signal.clip(1e-3) ** (1 / degree)
 

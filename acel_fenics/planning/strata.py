@@ -131,6 +131,12 @@ class Strata:
         index, is_fluid, speeds = (np.array(column)[place] for column in columns)
         return index, is_fluid, speeds
 
+    def slowest_at(self, points: Reals, boundaries: Boundaries, spectrum: Spectrum) -> Reals:
+        """The speed of the slowest wave at points (n, dim). One along a top reaches about a wavelength from it."""
+        reach = self.distances_to_tops(points) * spectrum.central / (2 * np.pi)
+        along_tops = self.guided_speeds(boundaries, spectrum)[:, None] + reach
+        return np.minimum(self.media_at(points)[2], along_tops.min(axis=0))
+
     def distance_to_free(self, boundaries: Boundaries, points: Reals) -> Reals:
         """From points (n, dim) to the nearest free side, or the box's size times 1,000 if there is none."""
         found = np.full(len(points), 1e3 * math.dist(self.box.min, self.box.max))
