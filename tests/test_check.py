@@ -107,6 +107,14 @@ def test_a_check_that_would_not_fit_says_so(monkeypatch, warnings_logged):
     assert "unchecked, since the finer run failed: it is too big for memory" in warnings_logged()
 
 
+@pytest.mark.slow
+def test_a_sponge_that_must_stay_is_thickened():
+    options = {"degree": 3, "boundaries": {"default": "sponge"}, "sponge": af.Sponge(thickness=200)}
+    result = shot(**options, initial=af.InitialState()).run(check=True)
+    assert_measured(result)
+    assert not any(key.startswith("boundaries") for key in result.summary["check"]["changes"])
+
+
 def test_traces_that_hold_no_wave_are_named_and_do_not_fail(warnings_logged):
     places = {"A": (520, 530), "TOP": (500, 700), "FAR": (2950, 50)}
     result = shot(

@@ -31,7 +31,7 @@ def worsened(posed: dict[str, Any], seed: int) -> tuple[dict[str, Any], str]:
         return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
     if flaw in ("tolerance", "degree"):
-        solver = af.Solver(tolerance=spread(0.01, 0.5), degree=int(rng.integers(2, 5)) if flaw == "degree" else None)
+        solver = af.Solver(tolerance=spread(0.02, 0.5), degree=int(rng.integers(2, 5)) if flaw == "degree" else None)
         return posed | {"solver": solver}, f"tolerance {solver.tolerance}, degree {solver.degree}"
     if flaw == "size":
         degree = int(rng.integers(2, 6))

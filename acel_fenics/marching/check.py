@@ -82,7 +82,7 @@ class Check:
         found += f"; {missed} of {len(errors)} receivers miss the tolerance of {100 * self._tolerance:.3g}%"
         remedy = in_words(report["changes"])
         if any(key.startswith("boundaries") and key not in setup.changes for key in report["changes"]):
-            found += ", counting the echoes of the 'absorbing' sides"
+            found += ", counting the echoes of the open sides that have no PML"
         worsts = [max(earlier.values()) for earlier in self._measured]
         if isinstance(setup.problem.domain, TaggedMesh) and setup.space.element.degree == MAX_DEGREE:
             log.warning("%s. The degree can go no higher: give a finer mesh", found)
@@ -116,7 +116,7 @@ class Check:
 
 
 def _run_finer(run: Run) -> tuple[Run, dict[str, float]]:
-    """If it grows in the layers that replace ``absorbing`` sides, as in a plate, it is run again without them."""
+    """If it grows in a PML that the run itself did not have, as in a plate, it is run again without that."""
     opened = companion.open_sides(run.setup)
     with threadpool_limits(1), stop_requests() if run.folder else nullcontext(Event()) as stop_requested:
         while True:

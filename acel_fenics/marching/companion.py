@@ -51,6 +51,8 @@ def companion(setup: Setup, opened: list[str]) -> Setup:
     if isinstance(problem.domain, LayeredBox):
         changes |= _size_changes(problem.domain, space)
     finer = discretise(changed(problem, changes), space.comm)
+    if finer.space.absorber.multiaxial and _has_sponge(space) and opened:  # such a PML may echo more than a sponge
+        return companion(setup, [])
     if isinstance(problem.domain, LayeredBox) and (thicker := _thicker_layers(space, finer.space)):
         changes |= thicker
         finer = discretise(changed(problem, changes), space.comm)
@@ -67,7 +69,7 @@ def companion(setup: Setup, opened: list[str]) -> Setup:
 
 
 def open_sides(setup: Setup) -> list[str]:
-    """The ``absorbing`` sides that a PML can replace, which shows their echo.
+    """The ``absorbing`` and ``sponge`` sides that a PML can replace, which shows their echo.
 
     A prescribed field would reach into the layer, and so pose another problem.
     """
@@ -76,14 +78,18 @@ def open_sides(setup: Setup) -> list[str]:
     if not isinstance(box, LayeredBox) or is_prescribed:
         return []
     boundaries, is_level = Boundaries(problem.boundaries, setup.space.dim), box.layers[0].top in (None, box.max[-1])
-    absorbing = [name for name in sides(setup.space.dim) if boundaries.on_side(name) == "absorbing"]
-    return [name for name in absorbing if name != "top" or is_level]
+    echoing = [name for name in sides(setup.space.dim) if boundaries.on_side(name) in ("absorbing", "sponge")]
+    return [name for name in echoing if name != "top" or is_level]
 
 
 def has_bare_faces(space: Space) -> bool:
     """Whether any ``absorbing`` face has no layer before it. Every rank must call it."""
     is_damped = (space.absorber.axes > 0) | (space.absorber.sponge > 0)
     return space.cells.anywhere((space.conditions == Condition.ABSORBING) & ~is_damped[:, None])
+
+
+def _has_sponge(space: Space) -> bool:
+    return any(isinstance(slab.options, Sponge) for slab in space.absorber.slabs)
 
 
 def _solver_changes(problem: Problem, setup: Setup) -> dict[str, Any]:
@@ -128,10 +134,14 @@ def _layer_changes(problem: Problem, space: Space) -> dict[str, Any]:
 
 
 def _thicker_layers(space: Space, finer: Space) -> dict[str, Any]:
-    """What makes each kind of layer thicker than before, where the tolerance alone has not."""
-    changes, now = {}, {(slab.axis, slab.high): slab.thickness for slab in finer.absorber.slabs}
+    """What makes each kind of layer thicker than before, but for those whose rates were designed to the tolerance."""
+    changes, plain = {}, [slab for slab in finer.absorber.slabs if not slab.rates]
     for kind, factor in THICKER.items():
-        wanted = {(s.axis, s.high): factor * s.thickness for s in space.absorber.slabs if isinstance(s.options, kind)}
+        before, now = (
+            {(slab.axis, slab.high): slab.thickness for slab in slabs if isinstance(slab.options, kind)}
+            for slabs in (space.absorber.slabs, plain)
+        )
+        wanted = {side: factor * thickness for side, thickness in before.items() if side in now}
         if any(now[side] < thickness for side, thickness in wanted.items()):
             changes[f"{kind.__name__.lower()}.thickness"] = _rounded(max(max(wanted[s], now[s]) for s in wanted))
     if "pml.thickness" in changes:  # by default it would be filled with cells of the full resolution
