@@ -55,7 +55,7 @@ def test_a_ball_is_cut_in_across_layers_and_sides(dim, shift, radius):
     assert cells.corners[cells.region == 0, :, -1].min() >= 0 >= cells.corners[cells.region == 1, :, -1].max()
     if abs(shift) + radius < 1:
         assert cells.volume[cells.region == 2].sum() == pytest.approx(
-            np.pi * radius**dim * (1 if dim == 2 else 4 / 3), rel=0.05
+            np.pi * radius**dim * (1 if dim == 2 else 4 / 3), rel=0.005
         )
     assert cells.inradius.min() > radius / 400
 
@@ -70,7 +70,7 @@ def test_a_body_from_a_closed_surface(tmp_path):
         af.LayeredBox((-1, -1, -1), (1, 1, 1), [af.Layer("rock")], 0.5, [body]), boundaries={"xmin": "sponge"}
     )
     assert_fills_its_bounds(cells)
-    assert cells.volume[cells.region == 1].sum() == pytest.approx(1e-9 * hull.volume, rel=0.04)
+    assert cells.volume[cells.region == 1].sum() == pytest.approx(1e-9 * hull.volume, rel=0.005)
     meshio.write_points_cells(tmp_path / "open.stl", hull.points, [("triangle", hull.simplices[1:])])
     with pytest.raises(af.InputError, match="not closed"):
         af.ClosedSurface(tmp_path / "open.stl")

@@ -18,6 +18,7 @@ from acel_fenics.mesh.plans import split_bricks as _split_bricks
 from acel_fenics.mesh.splitting import Simplices
 from acel_fenics.mesh.tops import Relief, stacked
 
+ADDED_ROWS = 1.4  # the rows of cells that an added column is left with, on each side of a rough top
 PINCH = 0.15  # of a cell's height: no layer is left thinner than this, unless the error budget asks for it
 
 
@@ -121,10 +122,13 @@ class Lattice:
     def cell_count(self) -> int:
         """The number of cells that it makes, if each layer is everywhere as thick as it gets."""
         rows = sum(len(fractions[1:]) for fractions in self.fractions) + len(self.above) + len(self.below)
-        if self.columns is not None:
-            return rows * self.columns.base.size
-        per_brick = 5 if len(self.horizontal) == 2 else 2
-        return per_brick * rows * int(np.prod([len(x) - 1 for x in self.horizontal]))
+        dim, bricks = len(self.horizontal) + 1, int(np.prod([len(x) - 1 for x in self.horizontal]))
+        if self.columns is None:
+            return (5 if dim == 3 else 2) * rows * bricks
+        # The prisms that were added reach only a little way from each side of a top that is not flat.
+        is_rough, per_row = np.ptp(self.columns.tops, axis=1) > 0, math.factorial(dim) * bricks
+        reach = min(rows, ADDED_ROWS * (2 * is_rough.sum() - is_rough[0]))
+        return round(rows * per_row + reach * (self.columns.base.size - per_row))
 
     @property
     def widths(self) -> Reals:

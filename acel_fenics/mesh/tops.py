@@ -88,9 +88,9 @@ class Relief:
             is_bent = np.abs(samples - top[plan.cells] @ hats.T).max(axis=1) > self._tolerance
             is_free = gather @ np.repeat(is_bent, hats.shape[1]) > 0
             is_free &= gather @ np.repeat(is_tied[max(index - 1, 0) : index + 1].any(axis=0), hats.shape[1]) == 0
-            for _ in range(SWEEPS if is_free.any() else 0):
+            for relaxation in [*[1.6] * SWEEPS, 1] if is_free.any() else ():  # the last leaves no mean
                 moments = areas * (((samples - top[plan.cells] @ hats.T) * weights) @ hats)
-                top += 1.6 * is_free * (gather @ moments.ravel()) / lumped
+                top += relaxation * is_free * (gather @ moments.ravel()) / lumped
         fitted = tops[:, plan.cells] @ hats.T
         return Fit(replace(columns, tops=tops), stacked(true, *self._range), stacked(fitted, *self._range), weights)
 

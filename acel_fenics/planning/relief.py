@@ -25,7 +25,7 @@ from acel_fenics.planning.survey import Survey
 COUPLING = 0.5  # `C` at a free surface or a seabed
 SHARES = {"sag": 0.7, "stations": 0.5, "slivers": 0.5}  # of the model's error; their squares add up to 1
 NARROWEST = {2: 1 / 100, 3: 1 / 16}  # the prism that is still split, in wavelengths and for a tolerance of 1%
-THINNEST = 1 / 500  # the layer that can be afforded, in heights of its cells
+THINNEST = 1 / 2000  # the layer that can be afforded, in widths of a prism
 MOST_PRISMS = 200_000
 PATHS = 4, 8  # the sources and receivers whose traces are judged
 
@@ -39,9 +39,9 @@ def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, f
     fit, fit_error = _refined(relief, waves, survey)
     columns = relief.outlined(fit)
     least = PINCH * lattice.row_heights(columns.tops)
+    floor, allowed = THINNEST * np.median(columns.widths), SHARES["slivers"] * survey.budget.model
     for layer in strata.layers:
         alone = np.where(np.arange(len(least)) == layer, 1.0, 0.0)
-        floor, allowed = THINNEST / PINCH * least[layer], SHARES["slivers"] * survey.budget.model
         while least[layer] > floor:
             if waves.of_change(columns, relief.rounded(columns, alone * least[layer])) <= allowed:
                 break
