@@ -27,6 +27,7 @@ CONVERGED = 0.03  # an eigenvalue is known well enough once its residual moves t
 MARGIN = 0.97  # a mode that this step lets grow would have grown by 3% or more in each iteration of the search
 SHARE_OF_RUN = 0.02  # of a long run's work, which goes into looking further for a mode that the noise hardly holds
 MOST_ITERATIONS, MOST_TRIALS = 120, 20
+MOST_AIMING = 40  # iterations for an estimate that is checked afterwards
 GRAIN = 256  # steps are whole powers of this root of two, times a time scale, so that round-off cannot change them
 NO_STEP = "no stable time step was found: check the flux and the integrator with 'acel plugins check'"
 
@@ -72,16 +73,11 @@ def coarsest_step(
     """The step of the coarsest cluster, for a run of some duration; or `longest`, if that is stable."""
     space, coarsest = operator.space, 2 ** (len(operator.clusters) - 1)
     scales = space.time_scales / 2.0 ** operator.levels[: space.cells.count]
-    search, abreast = _Search(space, operator, scales), _Abreast(operator)
+    search = _Search(space, operator, scales)
     usual = ADER_STEP[space.dim] * search.scale
     most = min(longest / coarsest, predictor_share(space) * usual) / MARGIN
-    dt, steps = min(usual, most), duration / (coarsest * min(usual, most))
-
-    for _ in range(MOST_TRIALS):  # Newton's method for the step at which the first mode reaches the unit circle
-        room = _room(search.estimates(lambda state, dt=dt: integrator.step(abreast, state, 0.0, dt), steps))
-        tried, dt = dt, min(search.rounded(dt * (room if room < 1 else room**0.6)), most)
-        if 0.9 < dt / tried < 1.06:
-            break
+    dt = _aim(search, _Abreast(operator), integrator, min(usual, most), most)
+    steps = duration / (coarsest * dt)
     for _ in range(MOST_TRIALS):  # the whole step has the last word
         whole = search.estimates(lambda state, dt=dt: integrator.step(operator, state, 0.0, dt * coarsest), steps)
         if (growth := _growth(whole)) == 1:
@@ -150,6 +146,20 @@ class _Search:
         return self.scale * 2 ** (math.floor(GRAIN * math.log2(dt / self.scale)) / GRAIN)
 
 
+def _aim(search: _Search, system: System, integrator: Integrator, dt: float, most: float) -> float:
+    """The step, up to `most`, at which the first mode reaches the unit circle: by the secant method, from `dt`."""
+    before: tuple[float, float] | None = None
+    for _ in range(MOST_TRIALS):
+        room = _room(search.estimates(lambda state, dt=dt: integrator.step(system, state, 0.0, dt), 0))
+        slope = 1.0 if room < 1 else 1.6  # of the logarithms; at first whichever errs on the short side
+        if before:
+            slope = np.clip(math.log(before[1] / room) / math.log(dt / before[0]), 1, 4)
+        before, dt = (dt, room), min(search.rounded(dt * room ** (1 / slope)), most)
+        if 0.9 < dt / before[0] < 1.06:
+            break
+    return dt
+
+
 def _room(estimates: Iterator[Ritz]) -> float:
     """How many times longer a step can be before a mode grows, if its eigenvalue moves away from 1 in proportion."""
 
@@ -163,7 +173,7 @@ def _room(estimates: Iterator[Ritz]) -> float:
         rooms = to_circle(values := ritz.values[far])
         first = rooms.argmin()
         safe = to_circle(values[first] + ritz.residuals[far][first] * np.exp(1j * np.angle(values[first])))
-        if safe > (1 - CONVERGED) * rooms[first] or not 0.8 < rooms[first] < 1.25 or ritz.iterations >= MOST_ITERATIONS:
+        if safe > (1 - CONVERGED) * rooms[first] or not 0.8 < rooms[first] < 1.25 or ritz.iterations >= MOST_AIMING:
             return float(np.clip(safe, 0.25, 4))
     return 0.1
 
