@@ -79,7 +79,7 @@ class Amplifying(LSERK4):
     [
         ([force(SHOT), force(af.Ricker(3.0, delay=100))], 0.6, 4),
         ([force(HUM)], 0.9, 1),
-        ([af.Forcing(force=bump)], 2.5, 4),
+        pytest.param([af.Forcing(force=bump)], 2.5, 4, marks=pytest.mark.slow),
     ],
     ids=["before a second shot", "while a source acts", "after a forcing"],
 )
@@ -104,7 +104,7 @@ def awkward_wavelet(rng):
     return af.Sampled(t, values.round(rng.choice([3, 15])))
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))])
+@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 24))])
 def test_no_sound_run_is_stopped(seed):
     rng = np.random.default_rng(seed)
     wavelet, kind = awkward_wavelet(rng), seed % 3

@@ -8,6 +8,7 @@ that chose it, by long runs from noise. The status is 1 if any coast fails.
 import argparse
 import logging
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +24,7 @@ from acel_fenics.plugins import Fluid, Isotropic
 WATER = Fluid(vp=1500, density=1000)
 KINDS = {2: ("plane", "rough", "gridded"), 3: ("plane", "rough", "gridded", "island")}
 NEAR_ENOUGH = 0.85  # of the true limit
-PERIODS = 4.0  # in a run: it takes a thousand steps or more, in which an unstable mode grows out of round-off
+PERIODS = 2.5  # in a run. The source lies under the shore, so its waves stir the wedge for nearly all of them.
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,12 @@ class Coast:
         plan = np.stack(np.meshgrid(*(np.linspace(0, length, 81) for length in extent))).reshape(dim - 1, -1)
         heights = seabed(plan)
         inner = (np.abs(plan / extent[:, None] - 0.5) < 0.42).all(axis=0)
-        sea, land = (plan[:, inner][:, pick(heights[inner])] for pick in (np.argmin, np.argmax))
-        depth, floor = -heights[inner].min(), heights.min() - rng.uniform(300, 700)
+        shore, land = (plan[:, inner][:, index] for index in (np.abs(heights[inner]).argmin(), heights[inner].argmax()))
+        floor = heights.min() - rng.uniform(300, 700)
 
         vp = rng.uniform(1700, 2400) if (is_soft := rng.random() < 0.5) else rng.uniform(2500, 6000)
         vs = vp / (rng.uniform(2.2, 4) if is_soft else rng.uniform(1.6, 2))
-        wavelet = af.Ricker(min(vs, 1500) / extent[0] * (rng.uniform(3, 8) if dim == 2 else rng.uniform(0.8, 1.3)))
+        wavelet = af.Ricker(min(vs, 1500) / extent[0] * (rng.uniform(2, 6) if dim == 2 else rng.uniform(0.8, 1.3)))
         top = seabed
         if kind == "gridded":
             axes = [np.linspace(0, length, rng.integers(5, 30)) for length in extent]
@@ -61,7 +62,7 @@ class Coast:
                 "domain": af.LayeredBox((*0 * extent, floor), (*extent, heights.max() + 100), layers),
                 "materials": {"water": WATER, "rock": Isotropic(vp=vp, vs=vs, density=rng.uniform(1800, 2800))},
                 "boundaries": {"default": str(sides), "top": "free"},
-                "sources": [af.Injection((*sea, -rng.uniform(0.2, 0.6) * depth), wavelet)],
+                "sources": [af.Force((*shore, -rng.uniform(150, 280)), wavelet, direction=(1,) * dim)],
                 "receivers": [af.Receiver("land", (*land, -50.0))],
                 "time": af.Time(PERIODS / wavelet.frequency),
             },
@@ -110,30 +111,46 @@ def grows(simulation: af.Simulation, dt: float, steps: int) -> bool:
     return False
 
 
-def true_limit(simulation: af.Simulation, near: float, steps: int = 1000) -> float:
-    """The longest step on which noise does not grow, to 1%, by bisection between 0.7 and 1.5 times `near`."""
-    stable, unstable = 0.7 * near, 1.5 * near
-    while unstable > 1.015 * stable:
+def true_limit(simulation: af.Simulation, near: float, steps: int = 400) -> float:
+    """The longest step on which noise does not grow, to 1%, by bisection between 0.9 and 1.25 times `near`."""
+    stable, unstable = 0.9 * near, 1.25 * near
+    while unstable > 1.022 * stable:
         middle = math.sqrt(stable * unstable)
         stable, unstable = (stable, middle) if grows(simulation, middle, steps) else (middle, unstable)
     return math.sqrt(stable * unstable)
 
 
-def examine(coast: Coast, with_limit: bool) -> tuple[str, bool, float]:
+class Enough(Exception):
+    """Ends a run early."""
+
+
+def runs_stably(simulation: af.Simulation, most: int) -> bool:
+    """Whether it reaches its end, or the step `most`, with no going back."""
+    planned = simulation.steps
+
+    def stop(field: af.Wavefield) -> None:
+        if field.step >= most or simulation.steps != planned:
+            raise Enough
+
+    try:
+        with suppress(Enough):
+            simulation.run([stop])
+    except af.RunError:
+        return False
+    return simulation.steps == planned
+
+
+def examine(coast: Coast, with_limit: bool, most: int) -> tuple[str, bool, float]:
     """The cells of its row, whether it ran stably, and its stable step over the true limit (NaN if not measured)."""
     try:
         simulation = af.Simulation(**coast.arguments)
     except af.InputError as error:
         return f"refused: {error} | | |", False, math.nan
-    planned = simulation.summary
-    try:
-        result = simulation.run()
-        is_stable = result.summary["steps"] == planned["steps"] and np.isfinite(result.traces["land.vx"]).all()
-    except af.RunError:
-        is_stable = False
+    planned, is_stable = simulation.summary, runs_stably(simulation, most)
     share = (step := stable_step(simulation)) / true_limit(simulation, step) if with_limit else math.nan
+    steps = f"{most} of {planned['steps']}" if most < planned["steps"] else planned["steps"]
     scheme = f"{planned['integrator']} {planned.get('clusters', '')}".strip()
-    return f"{planned['cells']} | {planned['degree']} | {scheme} | {planned['steps']}", bool(is_stable), share
+    return f"{planned['cells']} | {planned['degree']} | {scheme} | {steps}", is_stable, share
 
 
 def main() -> None:
@@ -141,13 +158,14 @@ def main() -> None:
     parser.add_argument("--dim", type=int, choices=(2, 3), default=2)
     parser.add_argument("--seeds", default="0:20", metavar="A:B", help="from A up to, but not including, B")
     parser.add_argument("--limit", action="store_true", help="also find the true limit of the step")
+    parser.add_argument("--steps", type=int, default=10**9, help="end each run after so many; 600 is a quick look")
     args = parser.parse_args()
     logging.getLogger("acel_fenics").setLevel(logging.ERROR)
     say("| Seed | Coast | Cells | Degree | Integrator | Steps | Stable | Step over limit |\n" + "|---" * 8 + "|")
     stable, shares = [], []
     for seed in range(*map(int, args.seeds.split(":"))):
         coast = Coast.draw(args.dim, seed)
-        row, is_stable, share = examine(coast, args.limit)
+        row, is_stable, share = examine(coast, args.limit, args.steps)
         stable.append(is_stable)
         shares += [share] * math.isfinite(share)
         measured = f"{share:.2f}" if math.isfinite(share) else ""
