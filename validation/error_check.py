@@ -42,7 +42,8 @@ def worsened(posed: dict[str, Any], seed: int) -> tuple[dict[str, Any], str]:
         pml = af.PML(thickness=wavelength * spread(0.1, 0.7), cells=int(rng.integers(1, 3)))
         return posed | {"pml": pml}, f"a PML {pml.thickness:.3g} thick, of {pml.cells} cells"
     boundaries = {side: flaw if kind == "pml" else kind for side, kind in posed["boundaries"].items()}
-    return posed | {"boundaries": boundaries}, f"{flaw} sides"
+    sponge = af.Sponge(thickness=wavelength * spread(1, 3))
+    return posed | {"boundaries": boundaries, "sponge": sponge}, f"{flaw} sides"
 
 
 def compare(seed: int, dim: int, cache: Path) -> list[tuple[float, float]]:
