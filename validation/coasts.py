@@ -48,7 +48,7 @@ class Coast:
 
         vp = rng.uniform(1700, 2400) if (is_soft := rng.random() < 0.5) else rng.uniform(2500, 6000)
         vs = vp / (rng.uniform(2.2, 4) if is_soft else rng.uniform(1.6, 2))
-        wavelet = af.Ricker(min(vs, 1500) / extent[0] * (rng.uniform(2, 6) if dim == 2 else rng.uniform(0.8, 1.3)))
+        wavelet = af.Ricker(min(vs, 1500) / extent[0] * (rng.uniform(4, 10) if dim == 2 else rng.uniform(0.8, 1.3)))
         top = seabed
         if kind == "gridded":
             axes = [np.linspace(0, length, rng.integers(5, 30)) for length in extent]
@@ -140,10 +140,10 @@ def runs_stably(simulation: af.Simulation, most: int) -> bool:
     return simulation.steps == planned
 
 
-def examine(coast: Coast, with_limit: bool, most: int) -> tuple[str, bool, float]:
+def examine(coast: Coast, solver: af.Solver, with_limit: bool, most: int) -> tuple[str, bool, float]:
     """The cells of its row, whether it ran stably, and its stable step over the true limit (NaN if not measured)."""
     try:
-        simulation = af.Simulation(**coast.arguments)
+        simulation = af.Simulation(**coast.arguments, solver=solver)
     except af.InputError as error:
         return f"refused: {error} | | |", False, math.nan
     planned, is_stable = simulation.summary, runs_stably(simulation, most)
@@ -159,13 +159,14 @@ def main() -> None:
     parser.add_argument("--seeds", default="0:20", metavar="A:B", help="from A up to, but not including, B")
     parser.add_argument("--limit", action="store_true", help="also find the true limit of the step")
     parser.add_argument("--steps", type=int, default=10**9, help="end each run after so many; 600 is a quick look")
+    parser.add_argument("--integrator", help="in place of the default, which is lserk4 on the smallest meshes")
     args = parser.parse_args()
     logging.getLogger("acel_fenics").setLevel(logging.ERROR)
     say("| Seed | Coast | Cells | Degree | Integrator | Steps | Stable | Step over limit |\n" + "|---" * 8 + "|")
     stable, shares = [], []
     for seed in range(*map(int, args.seeds.split(":"))):
         coast = Coast.draw(args.dim, seed)
-        row, is_stable, share = examine(coast, args.limit, args.steps)
+        row, is_stable, share = examine(coast, af.Solver(integrator=args.integrator), args.limit, args.steps)
         stable.append(is_stable)
         shares += [share] * math.isfinite(share)
         measured = f"{share:.2f}" if math.isfinite(share) else ""
