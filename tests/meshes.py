@@ -15,8 +15,8 @@ from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
 from acel_fenics.exact import fullspace_pressure
 from acel_fenics.mesh.boundaries import Boundaries
-from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.plans import split_bricks
 from acel_fenics.mesh.tagged import coordinate_element
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
@@ -64,7 +64,7 @@ def distorted(dim, bricks=3, seed=0, regions=4, size=1000.0, comm=MPI.COMM_WORLD
     grid = np.indices(shape).reshape(dim, -1).T
     jitter = rng.uniform(-0.2, 0.2, (*(bricks,) * dim, dim))[tuple((grid % bricks).T)] * (grid % bricks > 0)
     points = size * (grid + jitter) / bricks
-    cells, _ = _split_bricks(shape)
+    cells, _ = split_bricks(shape)
     renumbered = rng.permutation(len(points))
     cells = rng.permuted(np.argsort(renumbered)[cells], axis=1)
     region = rng.integers(regions, size=len(cells)).astype(np.int32)

@@ -55,3 +55,8 @@ def test_the_times_resolve_a_long_tone():
     t = resolving_times(tone, 0, 100)
     assert (t[0], t[-1]) == tone.span
     assert 15 < 1e-3 / (t[1] - t[0]) < 60
+
+
+@pytest.mark.parametrize("end", [1e-5, 0.1, 0.3])
+def test_a_run_that_ends_within_the_wavelet_needs_no_higher_band(end):
+    assert spectrum(RICKER, end).highest < 1.05 * spectrum(RICKER).highest

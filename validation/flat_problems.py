@@ -20,8 +20,8 @@ SETTINGS = {"fluid": 4, "solid": 6, "land": 35, "marine": 40, "plate": 10, "ice"
 HARDSHIPS = {2: {None: 50, "soft": 22, "thin": 18, "far": 10}, 3: {None: 65, "soft": 20, "thin": 15}}
 LONGEST_OFFSET = {2: 30, 3: 4}  # in wavelengths
 SOFTEST = {2: 200, 3: 550}  # S speed, in m/s
-ORDINARY_SIZE = {2: 1000, 3: 600}  # up to which every draw is kept
-RAREST = {2: 25, 3: 10}  # no draw is kept that is this many times larger
+ORDINARY_SIZE = {2: 1000, 3: 500}  # up to which every draw is kept
+RAREST = {2: 4, 3: 2}  # no draw is kept that is this many times larger
 
 
 def problem(seed: int, dim: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 import acel_fenics as af
 from acel_fenics.logs import say
-from acel_fenics.marching import stability
+from acel_fenics.marching.noise import fill_with_noise
 from acel_fenics.plugins import Fluid, Isotropic, Orthorhombic, Thomsen
 
 WATER, ROCK = Fluid(vp=1500, density=1000), Isotropic(vp=3000, vs=1500, density=2500)
@@ -48,7 +48,7 @@ def energies(case: str, steps: int, degree: int) -> tuple[af.Simulation, list[fl
         solver=af.Solver(degree=degree, precision="single"),
     )
     space, operator = simulation._space, simulation._operator
-    state = stability._noise(space, operator.zeros(), np.ones(space.cells.count))
+    state = fill_with_noise(space, operator.zeros(), np.ones(space.cells.count))
     found = [space.energy(operator.rate(state, 0))]
     for step in range(1, steps + 1):
         state = simulation._schedule.integrator.step(operator, state, 0, simulation.dt)
@@ -59,7 +59,7 @@ def energies(case: str, steps: int, degree: int) -> tuple[af.Simulation, list[fl
 
 def grows(found: list[float]) -> bool:
     """Whether the energy ever doubles, above round-off."""
-    return not (np.array(found) <= 2 * np.minimum.accumulate(found) + 1e-13).all()
+    return not (np.isfinite(found) & (np.array(found) <= 2 * np.minimum.accumulate(found) + 1e-13)).all()
 
 
 def main() -> None:

@@ -37,6 +37,8 @@ class Side:
         detour: How far along it the mirror images of a source in other sides lie.
         depths: Of each station under a fluid's free surface; infinite for any other.
         backwardness: Of an anisotropic solid's waves, which makes them grow in a PML.
+        leak: The rate at which the ringing of solid layers that meet it dies away; infinite if none rings.
+        to_fluid_source: Its distance from the nearest source in a fluid.
     """
 
     axis: int
@@ -48,6 +50,8 @@ class Side:
     detour: float
     depths: Reals
     backwardness: float = 0.0
+    leak: float = math.inf
+    to_fluid_source: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,7 @@ class Echo:
 
     Attributes:
         s: The frequencies. Their real part stands for the end of the run.
+        central: The central one, of the highest source.
         weights: The share of its trace's amplitude that each has.
         front: The image behind the side itself.
     """
@@ -84,6 +89,7 @@ class Echo:
     def __init__(self, side: Side, survey: Survey, shift: float = 0.0) -> None:
         self._side, self._dim, self._shift, self._duration = side, survey.sources.shape[1], shift, survey.duration
         waves, (lowest, highest) = _waves(side, survey), survey.extreme_spectra
+        self.central = highest.central
         spectra = [highest] if lowest is highest else [lowest, highest]
         low = min(spectrum.omega[0] for spectrum in spectra)
         bins = [np.floor(BINS * np.log2(spectrum.omega / low)).astype(int) for spectrum in spectra]
@@ -186,7 +192,10 @@ def _waves(side: Side, survey: Survey) -> list[tuple[float, ...]]:
     rankings = along / across, offset / np.hypot(along, across), offset / np.minimum(depths[first], depths[second])
     speeds = np.geomspace(*side.speeds, math.ceil(math.log(side.speeds[1] / side.speeds[0], 4) + 0.99))
 
-    waves, unseen = [], (np.inf, np.inf)
+    # The steepest waves are the shortest across a sheet. Layers send them at any offset.
+    unseen, steepest = (np.inf, np.inf), (along / across).argmin()
+    steep = (offset[steepest], along[steepest]) if math.isinf(side.clearance) else (across[steepest], 0)
+    waves = [(side.speeds[0], *steep, across[steepest], 1, 0, *unseen)]
     for k in {int((ranking + 1e-9 * offset / offset.max()).argmax()) for ranking in rankings}:
         for speed in speeds:
             for detour in {0.0, side.detour}:

@@ -11,6 +11,7 @@ MOST_SHEETS = {2: 12, 3: 6}
 THICKER = np.geomspace(0.8, 20, 9)[:, None, None, None]  # a sheet's choices, over the last one's thickness
 # The damping, times the time in which the fastest wave crosses a cell. This much shortens a step by about a tenth.
 STRONGEST = 8.0
+RINGING_GROWTH = 0.04  # over the damping: the rate at which a ringing layer's backward waves can grow in a PML
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ def design(echo: Echo, side: Side, size: float, degree: int, allowed: float, mos
 def _stack(echo: Echo, side: Side, size: float, degree: int, allowed: float, most: int, duration: float) -> Sheets:
     """Each sheet takes as much as it can of all that is left, while it returns under half of what is allowed."""
     strongest, omega = STRONGEST * side.speeds[1] / size, echo.s.imag
+    strongest = min(strongest, max((HARMLESS / duration + side.leak) / RINGING_GROWTH, echo.central / 3))
     weakest = min(max(omega[0], omega[-1] / 100), strongest / 20, HARMLESS / (duration * side.backwardness + 1e-300))
     choices = np.geomspace(weakest, min(strongest, 8 * omega[-1]), 7)[:, None, None]
     along = damping_along(choices, side.backwardness, duration)

@@ -1,6 +1,7 @@
 """What lies along each side of a box or a mesh."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from acel_fenics.discrete.media import Media
 from acel_fenics.errors import InputError
 from acel_fenics.mesh.boundaries import LAYERED, Boundaries, sides
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning.strata import Strata
+from acel_fenics.planning.strata import Strata, Stratum
 from acel_fenics.planning.survey import Survey
 
 MIRRORS = ("free", "rigid", "periodic")
@@ -29,6 +30,8 @@ def of_box(strata: Strata, boundaries: Boundaries, survey: Survey) -> dict[str, 
     depths = np.where(is_fluid, strata.distance_to_free(boundaries, survey.stations), np.inf)
     guided = strata.guided_speeds(boundaries, survey.spectrum).min() if survey.spectrum else math.inf
     axes = {axis for name, (axis, _) in sides(len(box.min)).items() if boundaries.on_side(name) == "pml"}
+    in_fluid = survey.sources[is_fluid[: len(survey.sources)]]
+    leak = _leak(stack, boundaries, survey.spectrum.highest) if survey.spectrum else math.inf
     backward = [layer.backwardness(axes) for layer in stack]
     for name, (axis, high) in sides(len(box.min)).items():
         along = {"top": slice(1), "bottom": slice(-1, None)}.get(name, slice(None))
@@ -43,6 +46,8 @@ def of_box(strata: Strata, boundaries: Boundaries, survey: Survey) -> dict[str, 
             detour=_detour(boundaries, bounds, axis, len(stack) > 1),
             depths=depths,
             backwardness=max(backward[along]),
+            leak=math.inf if is_level else leak,
+            to_fluid_source=np.abs(in_fluid[:, axis] - bounds[high, axis]).min(initial=np.inf),
         )
     return found
 
@@ -68,6 +73,20 @@ def of_mesh(cells: Cells, media: Media, boundaries: Boundaries, survey: Survey) 
             backwardness=max(comm.allgather(backwardness(media, own, axes).max(initial=0))),
         )
     return found
+
+
+def _leak(stack: list[Stratum], boundaries: Boundaries, highest: float) -> float:
+    """The slowest decay of S waves that bounce up and down in some solid layers, if their overtones are in the band."""
+    ends = [0.0 if boundaries.on_side(side) in MIRRORS else math.nan for side in ("top", "bottom")]
+    impedances = [ends[0], *(0.0 if one.is_fluid else one.softest[1] * one.softest[2] for one in stack), ends[1]]
+    least = math.inf
+    for first, last in combinations(range(len(stack) + 1), 2):
+        crossing = sum(layer.thickest / layer.slowest for layer in stack[first:last])
+        if highest * crossing > np.pi and not any(layer.is_fluid for layer in stack[first:last]):
+            faces = impedances[first : first + 2], impedances[last : last + 2]
+            kept = math.prod(abs(a - b) / (a + b) for a, b in faces)
+            least = min(least, -math.log(kept) / (2 * crossing) if kept > 0 else math.inf)
+    return least
 
 
 def _detour(boundaries: Boundaries, bounds: Reals, axis: int, is_layered: bool) -> float:

@@ -47,7 +47,7 @@ class Layers:
                 continue
             axis, high = sides(len(horizontal) + 1)[name]
             slab, echo = self._round_box(side, high, options, degree, sizes[high, axis], roughly)
-            slabs.append(slab)
+            slabs.append(slab := _clear_of_sources(slab, side, sizes[high, axis]))
             gaps, worst = slab.thickness * slab.cuts[1:], max(worst, echo)
             if axis < len(horizontal):
                 horizontal[axis] = np.sort(np.append(horizontal[axis], side.position + (gaps if high else -gaps)))
@@ -155,6 +155,19 @@ def _plain(side: Side, high: int, options: PML | Sponge, degree: int, size: floa
     if isinstance(options, PML):
         sheets = options.cells or (sheets if options.thickness else min(sheets, fewest + 1))
     return Slab(side.axis, high, options, thickness, sheets, _growth(thickness / size, sheets))
+
+
+def _clear_of_sources(slab: Slab, side: Side, size: float) -> Slab:
+    """With undamped sheets first, if a source in a fluid would have a cell that touches a PML.
+
+    A fluid's PML holds for smooth fields alone, and the jumps round a source would cost the traces many percent.
+    """
+    count = int(side.to_fluid_source < 1.05 * size) + int(side.to_fluid_source < 1e-3 * size)
+    if isinstance(slab.options, Sponge) or not count:
+        return slab
+    widths = (*[0.8 * size] * count, *(slab.thickness * np.diff(slab.cuts)).tolist())
+    rates = (*[0.0] * count, *(slab.peak(side.speeds[1]) * slab.levels).tolist())
+    return replace(slab, thickness=sum(widths), steps=len(widths), widths=widths, rates=rates)
 
 
 def _growth(total: float, sheets: int) -> float:

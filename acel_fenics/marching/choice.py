@@ -10,12 +10,13 @@ from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.logs import logger
 from acel_fenics.marching import schedule, stability
+from acel_fenics.planning.budget import ErrorBudget
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
 
 log = logger(__name__)
 
-SINGLE_ERROR = 1e-4  # well above what round-off does to a long run in single precision
+SINGLE_ERROR = 3e-5  # what round-off can do to a long run in single precision
 SINGLE_RANGE = (1e-15, 1e25)  # of the rates that a source gives: its waves then neither underflow nor overflow
 
 
@@ -43,7 +44,9 @@ def favours_clusters(posed: Discretised, excitation: Excitation) -> bool:
     if not (share := min(stability.predictor_share(space), 1)):
         return False
     most = registry.create("integrator", "ader").most_clusters
-    local = schedule.cluster(space, excitation.near_points, problem.time, posed.spectrum, most)
+    local = schedule.cluster(
+        space, excitation.near_points, problem.time, posed.spectrum, most, problem.solver.tolerance
+    )
     return 1.1 * local.cost / (share * costs.ADER_STEP[space.dim]) < _cost_of_lserk(space)
 
 
@@ -55,6 +58,7 @@ def _cost_of_lserk(space: Space) -> float:
 
 def _single_will_do(posed: Discretised, solver: Solver, excitation: Excitation) -> bool:
     """Only waves from point sources have a known error. Stiff cells would amplify the round-off."""
-    if solver.operator != "fast" or hasattr(solver.integrator, "implicit_cells") or posed.error < SINGLE_ERROR:
+    allowed = ErrorBudget(min(posed.error, solver.tolerance)).round_off
+    if solver.operator != "fast" or hasattr(solver.integrator, "implicit_cells") or allowed < SINGLE_ERROR:
         return False
     return SINGLE_RANGE[0] < excitation.peak_rate < SINGLE_RANGE[1]

@@ -42,7 +42,7 @@ class Effort:
         dim, nodes = len(strata.box.min), math.comb(degree + len(strata.box.min), degree)
         rows = sum(len(lattice.fractions[index]) - 1 for index in strata.layers)
         across = [*(len(x) - 1 for x in lattice.horizontal), rows + len(lattice.above) + len(lattice.below)]
-        axes = sum((slab.steps or 0) / across[slab.axis] for slab in slabs if isinstance(slab.options, PML))
+        axes = sum(np.count_nonzero(slab.levels) / across[slab.axis] for slab in slabs if isinstance(slab.options, PML))
         cells = unknowns = stage = local_work = fastest = 0.0
         for index, layer in strata.layers.items():
             counts, rates = _cells_and_rates(strata, index, lattice, rows, local)
@@ -66,6 +66,8 @@ def _cells_and_rates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A layer's cells in sets: how many each has, and their speed over their size."""
     layer, dim, spacings = strata.layers[index], len(strata.box.min), [np.diff(x) for x in lattice.horizontal]
+    if lattice.columns is not None:
+        spacings = [lattice.widths] * (dim - 1)
     heights = layer.thickest * np.diff(lattice.fractions[index])
     count = lattice.cell_count * len(heights) / rows * (layer.top - layer.bottom) / layer.thickest
     counts = np.full(len(layer.fast_speeds), count / len(layer.fast_speeds))
@@ -73,16 +75,21 @@ def _cells_and_rates(
     smallest: list[float] = [*(x.min() for x in spacings), min(heights.min(), layer.thinnest)]
     sets = [(np.zeros(1), np.array([layer.fastest * math.hypot(*(1 / x for x in smallest))]))]
     if local:
-        sizes, steep = local.crossing * layer.slow_speeds, BISECTION_STEPS * math.sqrt(dim)
-        growth = BISECTION_CELLS[dim] * math.prod(x.mean() for x in (*spacings, heights)) / sizes**dim
+        sizes, steep = local.for_speed(layer.slow_speeds), BISECTION_STEPS * math.sqrt(dim)
+        growth = BISECTION_CELLS[dim] * math.prod(np.median(x) for x in (*spacings, heights)) / sizes**dim
         counts, rates = counts * np.maximum(1, growth), np.where(growth > 1, steep * layer.fast_speeds / sizes, rates)
         # Along its top, a sheet of cells is as fine as the slower side needs.
         above = strata.layers[index - 1].slow_speeds[AT_BOTTOM] if index - 1 in strata.layers else np.inf
-        sizes = local.crossing * local.interface_factor * np.minimum(layer.slow_speeds[AT_TOP], above)
-        sheet = BISECTION_CELLS[dim] * math.factorial(dim) * np.prod([x.sum() / sizes for x in spacings], axis=0)
+        sizes = local.for_speed(local.interface_factor * np.minimum(layer.slow_speeds[AT_TOP], above))
+        sheet = (
+            BISECTION_CELLS[dim]
+            * math.factorial(dim)
+            * np.prod(np.subtract(strata.box.max, strata.box.min)[:-1])
+            / sizes ** (dim - 1)
+        )
         sets.append((sheet / len(sheet), steep * layer.fast_speeds[AT_TOP] / sizes))
         # Each halving round a station takes a shell of cells.
-        sizes, coarse = local.at_stations, local.crossing * layer.slowest
+        sizes, coarse = local.at_stations, local.for_speed(layer.slowest)
         shells = np.log2(coarse / sizes).clip(0) * (local.layers == index) * min(1, MOST_SHELLS / len(sizes))
         sets.append((SHELL_CELLS[dim] * shells, steep * layer.fastest / np.minimum(sizes, coarse)))
     return np.concatenate([counts, *(found for found, _ in sets)]), np.concatenate([rates, *(r for _, r in sets)])

@@ -17,6 +17,7 @@ from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, box_simplices
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.planning import relief
 from acel_fenics.planning.contrasts import Contrasts
 from acel_fenics.planning.resolution import Plan
 from acel_fenics.planning.survey import Survey
@@ -39,18 +40,21 @@ def mesh_box(
     mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
     with on_all_ranks(comm):
         if comm.rank == 0:
-            mesh = _Refiner(box, materials, plan).finish(box_simplices(box, plan.lattice), survey, check_count)
+            mesh = _Refiner(box, materials, plan, survey).finish(box_simplices(box, plan.lattice), check_count)
     regions = {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
     return TaggedMesh(*distribute(comm, mesh.points, mesh.cells, mesh.regions), regions=regions)
 
 
 class _Refiner:
-    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan) -> None:
+    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan, survey: Survey) -> None:
+        self._survey = survey
         self._box, self._materials, self._plan, self._dim = box, materials, plan, len(box.min)
         self._names = [part.material for part in (*box.layers, *box.bodies)]
-        self._inner = np.array([[-np.inf], [np.inf]]).repeat(self._dim, axis=1)  # up to the PMLs' second sheets
-        for slab in (slab for slab in plan.slabs if slab.widths):
-            outwards = (2 * slab.high - 1) * plan.at_sides[slab.high, slab.axis]
+        self._inner = np.array([[-np.inf], [np.inf]]).repeat(
+            self._dim, axis=1
+        )  # short waves end in a PML's first damped sheet
+        for slab in (slab for slab in plan.slabs if slab.duration):
+            outwards = (2 * slab.high - 1) * plan.at_sides[slab.high, slab.axis] * (1 + slab.rates.count(0))
             self._inner[slab.high, slab.axis] = (box.min, box.max)[slab.high][slab.axis] + outwards
         self._clouds = []
         probes = np.random.default_rng(0).uniform(box.min, box.max, (300_000 * bool(box.bodies), self._dim))
@@ -62,11 +66,14 @@ class _Refiner:
                 if len(cloud) < 10:
                     raise InputError("it lies outside the domain, or takes up too little of it to be found")
             thinnest = math.sqrt(np.linalg.eigvalsh(np.cov(cloud.T))[0])
-            self._clouds.append((KDTree(cloud), body.size or 0.6 * thinnest))
+            names = {body.material, *(layer.material for layer in box.layers)} & materials.keys()
+            slowest = min(self._slowest(name, cloud[None, :100]).item() for name in names)
+            size = body.size or relief.surface_size(survey, math.sqrt(self._dim + 2) * thinnest, slowest)
+            self._clouds.append((KDTree(cloud), size))
 
-    def finish(self, mesh: Simplices, survey: Survey, check_count: Callable[[int], None]) -> Simplices:
+    def finish(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
         """Refine, cut the bodies in, and follow the contrasts."""
-        plan, centres = self._plan, mesh.points[mesh.cells].mean(axis=1)
+        plan, survey, centres = self._plan, self._survey, mesh.points[mesh.cells].mean(axis=1)
         varies = bool(self._box.bodies) or any(
             self._varying(region, centres[mesh.regions == region][:2].T) for region in np.unique(mesh.regions)
         )
@@ -121,7 +128,7 @@ class _Refiner:
             np.minimum.at(at_vertices, mesh.cells, speeds[:, None])
             at_vertices = np.where(self._surfaces(mesh) > 0, sizing.interface_factor * at_vertices, np.inf)
             speeds = np.minimum(speeds, at_vertices[mesh.cells].min(axis=1))
-            size = np.minimum(sizing.crossing * speeds, sizing.near_stations(centres[:, 0]))
+            size = np.minimum(sizing.for_speed(speeds), sizing.near_stations(centres[:, 0]))
 
         for index, (cloud, surface_size) in enumerate(self._clouds):
             inside = self._contains(index, samples.reshape(-1, self._dim).T).reshape(len(samples), -1)
@@ -133,7 +140,7 @@ class _Refiner:
             if sizing and touches.any():
                 within_body = np.where(inside[..., None], samples, cloud.data[0])[touches]
                 speeds = self._slowest(self._box.bodies[index].material, within_body)
-                size[touches] = np.minimum(size[touches], sizing.crossing * sizing.interface_factor * speeds)
+                size[touches] = np.minimum(size[touches], sizing.for_speed(sizing.interface_factor * speeds))
         is_inner = ((self._inner[0] < centres) & (centres < self._inner[1])).all(axis=(1, 2))
         return np.where(is_inner, 1.01 * math.sqrt(2) * size, np.inf)
 

@@ -85,7 +85,7 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
     def plan(degree: int, sizing: Sizing | None, is_bisected: bool = False, roughly: bool = False) -> Plan:
         spacing, around = sizing or _even(size, dim), layers
         if sizing and is_bisected:  # that divides the sheets too, where waves are slower than the lattice is made for
-            spacing, around = _even(0.8 * sizing.crossing * typical, dim), layers.without_waves_below(0.8 * typical)
+            spacing, around = _even(0.8 * sizing.for_speed(typical), dim), layers.without_waves_below(0.8 * typical)
         inner, at_sides = lattice(strata, boundaries, spacing, budget), _sizes_at_sides(strata, spacing)
         whole, slabs, echo = around.surround(inner, degree, at_sides, roughly)
         whole, left = (

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Reals
+from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.planning.accuracy import WaveErrors
@@ -27,24 +29,25 @@ Spacing = Callable[[int, Reals, int | None], Reals]
 
 
 def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> WaveErrors:
-    """The errors for the spectrum that the traces will have.
-
-    A free surface cancels the low frequencies of a station beside it. In 3-D, a wave along a surface or an interface
-    has more of the high ones than a body wave, if its source is within a wavelength.
-    """
-    assert survey.spectrum is not None
-    spectrum, count, (_, is_fluid, speeds) = survey.spectrum, len(survey.sources), strata.media_at(survey.stations)
-    delays = strata.distance_to_free(boundaries, survey.stations) / speeds
-    signal = survey.signal(is_fluid, GRAZING * np.outer(delays.clip(1e-3 / spectrum.central), spectrum.omega))
-    for own in filter(len, (signal[:count], signal[count:])):
-        spectrum = spectrum.filtered(own[own.sum(axis=1).argmin()])
-    dim = len(strata.box.min)
-    if dim == 3 and (strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / speeds[:count]).min(
-        initial=np.inf
-    ) < 2 * np.pi / spectrum.central:  # fmt: skip
+    """In 3-D, a source within a wavelength of a surface or an interface gives its waves more of the high frequencies."""
+    spectrum, dim = survey.spectra[-1], len(strata.box.min)
+    delays = strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / strata.media_at(survey.sources)[2]
+    if dim == 3 and delays.min(initial=np.inf) < 2 * np.pi / spectrum.central:
         spectrum = spectrum.filtered(np.sqrt(spectrum.omega))
     stiffness = max(layer.stiffness for layer in strata.layers.values() if layer.slowest < 1.5 * strata.slowest)
     return WaveErrors(spectrum, dim, degree, survey.duration, stiffness)
+
+
+def _with_ghosts(errors: WaveErrors, survey: Survey, is_fluid: Mask, delays: Reals) -> tuple[WaveErrors, Integers]:
+    """For traces whose low frequencies a free surface cancels, and the source and the receiver that lose most.
+
+    `delays` are the times that the stations' waves take to the surface.
+    """
+    spectrum, chosen = errors.spectrum, []
+    signal = survey.signal(is_fluid, GRAZING * np.outer(delays.clip(1e-3 / spectrum.central), spectrum.omega))
+    for own in filter(len, np.split(np.arange(len(delays)), [len(survey.sources)])):
+        chosen.append(own[(signal[own] @ spectrum.share).argmin()])
+    return replace(errors, spectrum=spectrum.filtered(signal[chosen].prod(axis=0))), np.array(chosen)
 
 
 class Sizing:
@@ -54,7 +57,6 @@ class Sizing:
     missed at a point, more so where a free surface cancels the signal, and round a source with a receiver near it.
 
     Attributes:
-        crossing: The time in which a wave may cross a cell.
         base: The spacing for the slowest wave of all.
         at_stations: The spacing at each.
         layers: The layer of each.
@@ -65,16 +67,26 @@ class Sizing:
     def __init__(self, strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> None:
         errors, budget, stations = wave_errors(strata, boundaries, survey, degree), survey.budget, survey.stations
         self._strata, self._guided = strata, strata.guided_speeds(boundaries, errors.spectrum)
-        self.crossing = min(
-            errors.longest_crossing(errors.on_the_way, budget.travel),
-            errors.longest_crossing(errors.at_a_point, budget.tolerance),  # for snapshots
+        (self.layers, is_fluid, speeds), to_free = (
+            strata.media_at(stations),
+            strata.distance_to_free(boundaries, stations),
         )
-        self.base = self.crossing * min(self._guided.min(), strata.slowest)
+        ghosted, weakest = _with_ghosts(errors, survey, is_fluid, to_free / speeds)
+        self._ghost_speed = speeds[weakest].min()
+        self._crossing, self._ghost_crossing = (
+            min(
+                one.longest_crossing(one.on_the_way, budget.travel),
+                one.longest_crossing(one.at_a_point, budget.tolerance),
+            )
+            for one in (errors, ghosted)
+        )
+        self._slowest = min(self._guided.min(), strata.slowest)
+        self.base = float(self.for_speed(self._slowest))
 
-        self.layers, is_fluid, _ = strata.media_at(stations)
-        speeds = strata.slowest_at(stations, boundaries, errors.spectrum)
-        sizes = errors.longest_crossing(errors.at_a_point, budget.stations) * speeds
-        signal = survey.signal(is_fluid, 2 * strata.distance_to_free(boundaries, stations) / sizes)
+        reading = [one.longest_crossing(one.at_a_point, budget.stations) for one in (errors, ghosted)]
+        slowest = strata.slowest_at(stations, boundaries, errors.spectrum)
+        sizes = np.minimum(reading[0] * slowest, reading[1] * np.maximum(slowest, self._ghost_speed))
+        signal = survey.signal(is_fluid, 2 * to_free / sizes)
         sizes *= signal.clip(1e-3) ** (1 / degree)
 
         count, cells = len(survey.sources), NEAR_FIELD + max(math.log(0.003 / budget.stations, NEAR_FIELD_DECAY), 0)
@@ -98,13 +110,17 @@ class Sizing:
     @property
     def interface_factor(self) -> float:
         """The slowest wave's speed over the slowest body wave's."""
-        return self.base / self.crossing / self._strata.slowest
+        return self._slowest / self._strata.slowest
+
+    def for_speed(self, speeds: Any) -> Any:
+        """The spacing for waves of some speeds. Ghosts raise the band of none that is slower than at their stations."""
+        return np.minimum(self._crossing * speeds, self._ghost_crossing * np.maximum(speeds, self._ghost_speed))
 
     def __call__(self, axis: int, x: Reals, layer: int | None) -> Reals:
         size = np.full_like(x, self.base)
         if layer is not None:
-            along_tops = self.crossing * self._guided[:, None] + GRADING * np.abs(self._strata.mean_tops[:, None] - x)
-            size = np.minimum(self.crossing * self._strata.layers[layer].slowest, along_tops.min(axis=0))
+            along_tops = self.for_speed(self._guided)[:, None] + GRADING * np.abs(self._strata.mean_tops[:, None] - x)
+            size = np.minimum(self.for_speed(self._strata.layers[layer].slowest), along_tops.min(axis=0))
         for near, reach, tree in self._foci:
             at = np.unique(tree.data[:, axis])
             nearest = at[np.searchsorted((at[1:] + at[:-1]) / 2, x)]

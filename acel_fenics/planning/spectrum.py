@@ -66,8 +66,8 @@ def _radiated(source: PointSource, end: float, tolerance: float) -> Spectrum | N
     """Far away, pressure and velocity follow the first derivative of the wavelet, or a moment's second."""
     t = resolving_times(source.wavelet, -FADE * end, end)
     rate = source.wavelet.derivative(t)
-    if math.isfinite(end):
-        rate = rate * _smooth_step(np.minimum(t + FADE * end, end - t) / (FADE * end))
+    fade = _smooth_step(np.minimum(t + FADE * end, end - t) / (FADE * end)) if math.isfinite(end) else 1.0
+    is_cut, rate = np.linalg.norm((1 - fade) * rate) > 1e-3 * tolerance * np.linalg.norm(rate), fade * rate
     if t[0] == t[-1] or not rate.any():
         return None
     count, spacing = next_fast_len(4 * len(t), real=True), t[1] - t[0]
@@ -82,7 +82,10 @@ def _radiated(source: PointSource, end: float, tolerance: float) -> Spectrum | N
     kept = np.cumsum(share[::-1])[::-1] > (0.05 * tolerance) ** 2 * share.sum()
     sent = np.cumsum(rate**2)
     onset = max(float(t[np.searchsorted(sent, 0.01 * sent[-1])]), 0.0)
-    return Spectrum(omega[kept], share[kept] / share[kept].sum(), onset, source)
+    found = Spectrum(omega[kept], share[kept] / share[kept].sum(), onset, source)
+    if is_cut and (whole := _radiated(source, math.inf, tolerance)) and whole.highest < found.highest:
+        return replace(whole, onset=onset)  # the fade itself has widened the band
+    return found
 
 
 def _smooth_step(x: Reals) -> Reals:

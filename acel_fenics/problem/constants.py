@@ -99,7 +99,9 @@ def first_bad_sample(
 
     if (refusal := _first_refusal(attempt, 0, len(samples))) is None:
         return None
-    at, names = tuple(index[:, refusal[0]]), {id(v): name for name, v in getattr(material, "__dict__", {}).items()}
+    phases, at = getattr(material, "phases", None), tuple(index[:, refusal[0]])
+    parts = (material, phases.fluid, phases.solid) if phases else (material,)
+    names = {id(value): name for part in parts for name, value in getattr(part, "__dict__", {}).items()}
     values = ", ".join(f"{names.get(id(grid), 'a property')} = {grid.values[at]:g}" for grid in grids)
     where = format_point(grids[0]._position(at))
     return int(samples[refusal[0]]), f"{refusal[1]}: the grid's sample at {where} has {values}"
