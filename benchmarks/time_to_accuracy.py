@@ -44,7 +44,7 @@ def plane(degree: int, bricks: int) -> tuple[dict, float]:
         errors.append(
             (np.linalg.norm(np.moveaxis(ours, 0, -1) - exact, axis=-1) / np.linalg.norm(exact, axis=-1)).max()
         )
-    return result.summary, max(errors)
+    return result.summary, float(np.max(errors))
 
 
 def seabed(text: str) -> tuple[dict, float]:

@@ -1,5 +1,6 @@
 """Four fluxes, and one of your own, on a Scholte wave in two dimensions: their errors and their time steps."""
 
+import numpy as np
 from common import check, parser, save, say
 from matplotlib.figure import Figure
 from ufl.core.expr import Expr
@@ -40,7 +41,7 @@ def errors_of(flux: str) -> dict[float, float]:
             errors[wavefield.time] = wavefield.norms(wave)["velocity"] / wavefield.norms()["velocity"]
 
     simulation.run([measure])
-    say(f"{flux:>10}: time step {1000 * simulation.dt:5.2f} ms, largest error {max(errors.values()):.1e}")
+    say(f"{flux:>10}: time step {1000 * simulation.dt:5.2f} ms, largest error {np.max([*errors.values()]):.1e}")
     return errors
 
 
@@ -51,4 +52,4 @@ for flux, errors in histories.items():
     axes.semilogy(list(errors), list(errors.values()), label=flux)
 axes.legend()
 save(figure, args.out / "fluxes.png")
-check("largest error", max(max(errors.values()) for errors in histories.values()), 0.01)
+check("largest error", np.max([error for errors in histories.values() for error in errors.values()]), 0.01)

@@ -54,4 +54,4 @@ for axis, speed in enumerate(np.sqrt([constants[name] / 1000 for name in ("c11",
     measured = CubicSpline(lines[axis], sums).roots(extrapolate=False)[0] / travel
     say(f"P along {'xyz'[axis]}: {measured:.1f} m/s, against {speed:.1f}")
     errors.append(abs(measured / speed - 1))
-check("worst relative error of the axial P speeds", max(errors), 0.01)
+check("worst relative error of the axial P speeds", np.max(errors), 0.01)

@@ -37,7 +37,7 @@ def test_regions_and_surfaces_go_by_name_number_or_side():
     assert run(square(), boundaries={"sea": "free", "top": "rigid"}).traces.misfits(expected)["G.v"] == 0
     assert run(square(), {1: WATER, 2: ROCK}, boundaries={7: "free"}).traces.misfits(expected)["G.v"] == 0
     assert run(square(np.float32), boundaries={7: "free"}).traces.misfits(expected)["G.v"] < 1e-5
-    assert run(square()).traces.misfits(expected)["G.v"] > 0.01
+    assert 0.01 < run(square()).traces.misfits(expected)["G.v"] < np.inf
 
 
 def test_functions_live_on_the_users_mesh_and_hold_the_energy():

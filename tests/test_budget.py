@@ -45,7 +45,9 @@ THRUST = af.Moment((0, -3000), af.SmoothStep(0.5), tensor={"xx": 1e15, "yy": -1e
 CASES = {
     "grazing": posed((-150, -150), (6000, 150), [(WATER, None)], "pml", [SHOT], [hydrophone(5800, 20)], 4.5),
     "ghosts": posed((-200, -300), (2200, 3), [(WATER, None)], "free", [SHOT], [hydrophone(2000, 0)], 2),
-    "near field": posed((-300, -300), (900, 300), [(WATER, None)], "pml", [SHOT], [hydrophone(x, 5) for x in (20, 700)], 1.1),
+    "near field": posed(
+        (-300, -300), (900, 300), [(WATER, None)], "pml", [SHOT], [hydrophone(x, 5) for x in (20, 700)], 1.1
+    ),
     "static": posed(
         (-4000, -5000), (6000, 0), [(ROCK, None)], "free",
         [THRUST], [af.Receiver("G", (5000, 0), record=["displacement"])], 40,

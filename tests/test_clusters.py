@@ -94,7 +94,7 @@ def test_the_order_holds_across_clusters(degree, material):
         ).run()  # fmt: skip
         assert len(result.summary["clusters"]) >= 3
         errors.append(result.wavefield.norms(wave)["energy"])
-    assert np.log2(errors[0] / errors[1]) > degree + 0.5
+    assert degree + 0.5 < np.log2(errors[0] / errors[1]) < np.inf
 
 
 @pytest.mark.parametrize(

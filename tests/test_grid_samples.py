@@ -112,9 +112,10 @@ def test_the_samples_found_hold_all_that_points_of_a_cell_see(dim, rank):
 def test_a_missing_height_is_refused_within_the_box(rank, value):
     heights = np.random.default_rng(0).uniform(-300, -100, (61,) * rank)
     heights[(56,) * rank] = value
-    require_heights(af.Grid([AXIS] * rank, heights), [0] * rank, [1000] * rank)
-    with pytest.raises(af.InputError, match=re.escape(f"1020) is {value:g}")):
-        require_heights(af.Grid([AXIS] * rank, heights), [0] * rank, [1001] * rank)
+    layers = [af.Layer("water"), af.Layer("rock", af.Grid([AXIS] * rank, heights))]
+    af.LayeredBox([0] * rank + [-500], [1000] * rank + [0], layers)
+    with pytest.raises(af.InputError, match=r"layers\[1\]\.top.*" + re.escape(f"1020) is {value:g}")):
+        af.LayeredBox([0] * rank + [-500], [1001] * rank + [0], layers)
 
 
 def test_a_real_depth_of_999_m_is_a_height():

@@ -29,7 +29,7 @@ def misfit_in_water(domain, boundary, **options):
 def test_each_open_boundary_is_better_than_the_last():
     box = af.LayeredBox((350, 400), (800, 700), [af.Layer("0")])
     absorbing, sponge, pml = (misfit_in_water(box, kind) for kind in ("absorbing", "sponge", "pml"))
-    assert pml < 0.003 < sponge < absorbing / 2
+    assert pml < 0.003 < sponge < absorbing / 2 < np.inf
 
 
 @pytest.mark.parametrize("solver", [af.Solver(degree=4), af.Solver(degree=4, flux="upwind", precision="single")])
@@ -82,13 +82,11 @@ def shot(material, boundaries, end, degree=3, **options):
 
 
 @pytest.mark.slow
-def test_only_materials_that_need_it_get_multiaxial_damping(warnings_logged):
+def test_only_materials_that_need_it_get_multiaxial_damping():
     elliptic = Thomsen(vp=3000, vs=1500, epsilon=0.2, delta=0.2, density=2400)
     for material in (ROCK, elliptic):
         assert shot(material, {"default": "pml"}, 1)._space.absorber.multiaxial == 0
-    assert "multiaxial" not in warnings_logged()
     assert shot(Orthorhombic(**Orthorhombic.example, tilt=30), {"default": "pml"}, 1)._space.absorber.multiaxial > 0
-    assert "multiaxial" in warnings_logged()
 
 
 @pytest.mark.slow

@@ -12,17 +12,17 @@ from scipy import ndimage
 
 import acel_fenics as af
 from acel_fenics.mesh.boundaries import Boundaries
-from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.connectivity import cavities, parts
 from acel_fenics.mesh.defects import require_merged
+from acel_fenics.mesh.plans import split_bricks
 from acel_fenics.mesh.tagged import coordinate_element
 
 
 def bricks(filled, without=lambda centres: False):
     """A mesh of the filled bricks of 10 m, less some cells."""
     shape = tuple(np.add(filled.shape, 1))
-    points, cells = 10.0 * np.indices(shape).reshape(filled.ndim, -1).T, _split_bricks(shape)[0]
+    points, cells = 10.0 * np.indices(shape).reshape(filled.ndim, -1).T, split_bricks(shape)[0]
     centres = points[cells].mean(axis=1)
     cells = cells[filled[tuple((centres // 10).astype(int).T)] & np.logical_not(without(centres))]
     used, cells = np.unique(cells, return_inverse=True)

@@ -11,11 +11,11 @@ from commands import acel, largest_difference, read_csv
 from meshes import ROCK, WATER
 
 import acel_fenics as af
-from acel_fenics.mesh.box import _split_bricks
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.plans import split_bricks
 
 POINTS = np.indices((3, 3, 3)).reshape(3, -1).T * 0.5  # km
-CELLS = np.random.default_rng(0).permuted(_split_bricks((3, 3, 3))[0], axis=1)
+CELLS = np.random.default_rng(0).permuted(split_bricks((3, 3, 3))[0], axis=1)
 REGIONS = np.where(POINTS[CELLS, 2].mean(axis=1) > 0.5, 4, 7)
 FACES = CELLS[:, [(0, 2, 1), (0, 1, 3), (1, 2, 3), (0, 3, 2)]]
 IS_TOP = (POINTS[FACES, 2] == 1).all(axis=2)

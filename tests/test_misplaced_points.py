@@ -6,8 +6,10 @@ from meshes import ROCK, distorted, make_space
 
 import acel_fenics as af
 from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.sites import find_sites
+from acel_fenics.problem.placement import place
 
 
 @pytest.fixture(scope="module")
@@ -42,3 +44,16 @@ def test_each_site_is_that_of_its_own_point(space):
         (alone,) = find_sites(space, {"": point})
         np.testing.assert_array_equal(site.cells, alone.cells)
         np.testing.assert_allclose(site.basis, alone.basis, atol=1e-13)
+
+
+def test_sources_come_together_too(space):
+    wavelet = af.Ricker(1.0)
+    sources = [af.Injection((-5, 0), wavelet), af.Force((-7, 0), wavelet, direction=(0, 1))]
+    with pytest.raises(af.InputError, match=r"(?s)2 points.*sources\[0\].*sources\[1\]"):
+        Excitation(space, sources)
+
+
+def test_so_do_points_whose_level_is_missing():
+    receivers = [af.Receiver(name, (x,), on="seabed") for x, name in enumerate("ABC")] + [af.Receiver("D", (0, 0, 0))]
+    with pytest.raises(af.InputError, match=r"(?s)3 points.*\[0\]: the mesh has no seabed.*\[2\].*\[3\]: position"):
+        place("receivers", receivers, 2, lambda level, plan: np.where(plan[:, 0] == 1, -10.0, np.nan))

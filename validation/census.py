@@ -147,7 +147,7 @@ def summary(rows: Sequence[Mapping[str, Any]], tolerance: float) -> str:
     worst = np.array([math.inf if row["worst"] is None else row["worst"] for row in rows])
     return (
         f"{len(rows)} cases: {np.mean(worst <= tolerance):.1%} within {100 * tolerance:g}%, "
-        f"median {np.median(worst):.3%}, worst {worst.max():.3%} (seed {rows[worst.argmax()]['seed']}), "
+        f"median {np.median(worst):.3%}, worst {worst.max():.3%} (seed {rows[int(worst.argmax())]['seed']}), "
         f"{np.mean([bool(row['warnings']) for row in rows]):.1%} warn, {np.isinf(worst).sum()} failed, "
         f"{sum(row['seconds'] for row in rows):.1f} s of CPU"
     )

@@ -28,21 +28,21 @@ def problem(seed: int, dim: int) -> dict[str, Any]:
     """The keyword arguments of a `Simulation`."""
     rng = np.random.default_rng([dim, seed])
     setting, hardship = _pick(rng, SETTINGS), _pick(rng, HARDSHIPS[dim])
+    ordinary = float(ORDINARY_SIZE[dim])
     while True:
         draw = _Draw(rng, setting, hardship, dim)
         posed = draw.problem()
-        if rng.uniform(1 / RAREST[dim], 1) * draw.size(posed) < ORDINARY_SIZE[dim]:
+        if rng.uniform(1 / RAREST[dim], 1) * draw.size(posed) < ordinary:
             return posed
+        ordinary *= 1.01  # some settings have no small problem with that hardship
 
 
 def truth(posed: Mapping[str, Any], t: Reals) -> Mapping[str, Reals]:
     """The exact traces of a problem."""
     from acel_fenics.exact import layered_traces  # an older release lacks it, and runs from cached truths
 
-    arguments = [posed[key] for key in ("domain", "materials", "sources", "receivers")]
-    if posed["boundaries"]["top"] == "free":
-        return layered_traces(*arguments, t, top="free")
-    return layered_traces(*arguments, t, top="unbounded")
+    top: Any = "free" if posed["boundaries"]["top"] == "free" else "unbounded"
+    return layered_traces(posed["domain"], posed["materials"], posed["sources"], posed["receivers"], t, top=top)
 
 
 @dataclass(frozen=True)
@@ -206,7 +206,9 @@ class _Draw:
         if kind == "force":
             direction = [0] * (self.dim - 1) + [-1] if self.chance(0.5) else [self.between(-1, 1) for _ in axes]
             return af.Force(position, wavelet, direction=direction, amplitude=size, **spot.keywords)
-        keywords = spot.keywords | {"amplitude": _rounded(size * spot.stratum.slowest / (2 * np.pi * frequency))}
+        keywords: dict[str, Any] = spot.keywords | {
+            "amplitude": _rounded(size * spot.stratum.slowest / (2 * np.pi * frequency))
+        }
         if kind == "explosion":
             tensor = {axis * 2: 1.0 for axis in axes}
         elif kind == "moment":
@@ -215,7 +217,7 @@ class _Draw:
             angle = self.between(0, 2 * np.pi)
             tensor = {"xx": _rounded(np.sin(angle)), "yy": -_rounded(np.sin(angle)), "xy": _rounded(np.cos(angle))}
         else:
-            angles = {"strike": self.between(0, 360), "dip": self.between(10, 90), "rake": self.between(-180, 180)}
+            angles: Any = {"strike": self.between(0, 360), "dip": self.between(10, 90), "rake": self.between(-180, 180)}
             return af.DoubleCouple(position, wavelet, **angles, **keywords)
         return af.Moment(position, wavelet, tensor=tensor, **keywords)
 
@@ -240,7 +242,7 @@ class _Draw:
         sources = [self.source(*shot) for shot in shots]
         receivers = [self.receiver(f"R{index}", *station) for index, station in enumerate(stations, start=1)]
 
-        points = np.array([[*plan, spot.height] for plan, spot, *_ in [*shots, *stations]])
+        points = np.array([[*plan, spot.height] for plan, spot in [*(shot[:2] for shot in shots), *stations]])
         low, high = points.min(axis=0), points.max(axis=0)
         heights = [low[-1], high[-1], *filter(math.isfinite, self.tops)]
         low[-1], high[-1] = min(heights), max(heights)

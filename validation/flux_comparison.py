@@ -6,6 +6,7 @@ Prints a Markdown table and draws ``flux_comparison.png``.
 import argparse
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import acel_fenics as af
@@ -39,7 +40,7 @@ for colour, degree in enumerate((2, 4, 6)):
     for flux, style in FLUXES.items():
         errors = history(flux, degree)
         axes.semilogy(list(errors), list(errors.values()), style, color=f"C{colour}", label=f"{flux}, N = {degree}")
-        early, late = (max(error for t, error in errors.items() if low <= t <= low + 5.01) for low in (0, 20))
+        early, late = (np.max([e for t, e in errors.items() if low <= t <= low + 5.01]) for low in (0, 20))
         say(f"| {degree} | {flux} | {early:.1e} | {late:.1e} |")
 figure.legend(loc="outside right center", fontsize="small")
 args.out.mkdir(parents=True, exist_ok=True)

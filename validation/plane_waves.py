@@ -18,7 +18,7 @@ from acel_fenics.plugins import Fluid, Isotropic
 SPEED, SPACING, PERIODS = 1000.0, 100.0, 6
 BRICKS = {2: 6, 3: 4}
 # By dimension and degree: wavevectors, in periods across the lattice.
-WAVES = {
+WAVES: dict[int, dict[int, list[tuple[int, ...]]]] = {
     2: {4: [(2, 0), (2, 1), (2, 2)], 6: [(4, 0), (4, 1), (3, 3), (4, 4)]},
     3: {5: [(2, 0, 0), (2, 1, 0), (2, 1, 1), (2, 2, 1)]},
 }
@@ -47,10 +47,8 @@ def measure(dim: int, degree: int, stiffness: float, periods: tuple[int, ...], i
 
     def product(field: af.Wavefield, delay: float) -> float:
         """With the exact wave, in the energy's inner product."""
-        plus, minus = (
-            field.norms(lambda x, t, s=shift: wave(x, t + s))["energy"] for shift in (delay + period / 2, delay)
-        )  # type: ignore[misc]
-        return plus**2 - minus**2
+        opposite = field.norms(lambda x, t: wave(x, t + delay + period / 2))["energy"]
+        return opposite**2 - field.norms(lambda x, t: wave(x, t + delay))["energy"] ** 2
 
     def record(field: af.Wavefield) -> None:
         if field.step in (simulation.steps // 2, simulation.steps):
@@ -64,7 +62,7 @@ def measure(dim: int, degree: int, stiffness: float, periods: tuple[int, ...], i
     for index, values in enumerate((last.sample("velocity", points), last.sample("stress", points))):
         exact = np.transpose([np.moveaxis(wave(points.T, t)[index], -1, 0).ravel() for t in (0, period / 4)])
         errors.append(np.sqrt(np.linalg.lstsq(exact, values.ravel())[1][0]) / np.linalg.norm(values))
-    return max(errors), abs(np.log(before / after)) * SPACING / SPEED / (end - start)
+    return np.max(errors), abs(np.log(before / after)) * SPACING / SPEED / (end - start)
 
 
 def main() -> None:

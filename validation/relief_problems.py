@@ -67,7 +67,7 @@ def problem(seed: int, dim: int) -> dict[str, Any]:
     else:
         source = af.Force(wavelet=wavelet, direction=rng.normal(size=dim).tolist(), **where)
     receivers = [af.Receiver(f"R{k + 1}", **place(somewhere(0.45 + k / 8, 0.57 + k / 8))[1]) for k in range(4)]
-    used = {part.material for part in (*layers, *bodies)}
+    used = {layer.material for layer in layers} | {body.material for body in bodies}
     return {
         "domain": box,
         "materials": {name: material for name, material in materials.items() if name in used},

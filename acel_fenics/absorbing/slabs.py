@@ -118,8 +118,8 @@ class Layers:
             return slab, 0.0 if roughly else self._echo_of(side, slab, degree)
         echo, most = Echo(side, survey, options.frequency_shift or 0.0), MOST_SHEETS[len(self.sides) // 2]
         sheets = design(echo, side, size, degree, survey.budget.echo / math.sqrt(2), most, survey.duration)
-        layout = {"widths": sheets.widths, "rates": sheets.rates, "duration": survey.duration}
-        return Slab(side.axis, high, options, sum(sheets.widths), len(sheets.widths), **layout), sheets.echo
+        slab = Slab(side.axis, high, options, sum(sheets.widths), len(sheets.widths))
+        return replace(slab, widths=sheets.widths, rates=sheets.rates, duration=survey.duration), sheets.echo
 
     def _echo_of(self, side: Side, slab: Slab | None, degree: int | None) -> float:
         """Of a plain PML, in sheets of a degree or else finely resolved; or of a bare side."""

@@ -111,7 +111,7 @@ class Absorber:
                 self.sponge[members] += peak * depth
                 continue
             self._peaks[slab], self.shift = peak, slab.options.frequency_shift or 0.0
-            ratios = slab.options.multiaxial
+            ratios: float | Reals | None = slab.options.multiaxial
             if ratios is None:
                 backward = backwardness(media, members, damped)
                 ratios = damping_along(peak * depth, backward, slab.duration) / (peak * depth)
@@ -153,7 +153,7 @@ def backwardness(media: Media, cells: Integers, axes: set[int]) -> Reals:
     """`stiffness_backwardness` of the material of some cells."""
     found, general = np.zeros(len(cells)), media.symmetry[cells] == Symmetry.ANISOTROPIC
     if general.any():
-        found[general] = stiffness_backwardness(media.stiffness(cells[general]), axes, media.varies[cells].any())
+        found[general] = stiffness_backwardness(media.stiffness(cells[general]), axes, bool(media.varies[cells].any()))
     return found
 
 

@@ -11,7 +11,6 @@ from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import points_in
 from acel_fenics.discrete.sites import Site, find_sites, sparse_rows
 from acel_fenics.discrete.space import Space
-from acel_fenics.errors import on_all_ranks, within
 from acel_fenics.logs import logger
 from acel_fenics.operators.base import Load
 from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
@@ -45,12 +44,9 @@ class Excitation:
     def __init__(self, space: Space, sources: Sequence[Source]) -> None:
         keyed = point_sources(sources)
         self._space, self.sources = space, list(keyed.values())
-        sites = find_sites(space, {key: source.position for key, source in keyed.items()})
-        shapes = []
-        with on_all_ranks(space.comm):
-            for (key, source), site in zip(keyed.items(), sites, strict=True):
-                with within(key):
-                    shapes.append(self._shape(source, site))
+        shapes: list[list[tuple[Group, Reals]]] = []
+        positions = {key: source.position for key, source in keyed.items()}
+        sites = find_sites(space, positions, lambda index, site: shapes.append(self._shape(self.sources[index], site)))
         indices, matrix = sparse_rows(shapes)
         spread, functions = matrix.T.tocsr(), [time_function(source) for source in self.sources]
         self.loads = [Load(indices, lambda t: spread @ np.array([f(t) for f in functions]))] if len(indices) else []

@@ -104,7 +104,7 @@ def _layers(box: LayeredBox, materials: Mapping[Any, Material]) -> tuple[Reals, 
     dim = len(box.min)
     tops = interfaces(box, np.zeros((dim - 1, 1)))[:, 0]
     present, substances = np.flatnonzero(np.diff(tops) < 0), []
-    for name in (box.layers[index].material for index in present):
+    for name in (box.layers[int(index)].material for index in present):
         if name not in materials:
             raise unknown("material", name, materials)
         with within(f"materials.{name}"):

@@ -101,7 +101,7 @@ class Grid:
             last.append(np.searchsorted(axis, end - slack).clip(0, len(axis) - 1))
         return np.array(first), np.array(last)
 
-    def _position(self, index: Sequence[Any]) -> Reals:
+    def _position(self, index: Sequence[Any] | Integers) -> Reals:
         return np.array([axis[i] for axis, i in zip(self.axes, index, strict=True)])
 
     def _project(self, x: Reals) -> Reals:

@@ -14,14 +14,13 @@ from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.costs import ADER_STEP
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
-from acel_fenics.marching.noise import Sketch
-from acel_fenics.marching.noise import fill_with_noise as _noise
+from acel_fenics.marching.noise import Sketch, fill_with_noise
 from acel_fenics.marching.region import StabilityRegion, amplification
 from acel_fenics.marching.ritz import Ritz, ritz_values
 from acel_fenics.operators.flux_matrix import damping
 from acel_fenics.stepping import Integrator, System
 
-__all__ = ["StabilityRegion", "_noise", "amplification", "coarsest_step", "predictor_share", "stable_step"]
+__all__ = ["StabilityRegion", "amplification", "coarsest_step", "predictor_share", "stable_step"]
 
 CONVERGED = 0.03  # an eigenvalue is known well enough once its residual moves the step by less than this
 MARGIN = 0.97  # a mode that this step lets grow would have grown by 3% or more in each iteration of the search
@@ -79,7 +78,7 @@ def coarsest_step(
     dt = _aim(search, _Abreast(operator), integrator, min(usual, most), most)
     steps = duration / (coarsest * dt)
     for _ in range(MOST_TRIALS):  # the whole step has the last word
-        whole = search.estimates(lambda state, dt=dt: integrator.step(operator, state, 0.0, dt * coarsest), steps)
+        whole = search.estimates(_stepper(integrator, operator, dt * coarsest), steps)
         if (growth := _growth(whole)) == 1:
             return MARGIN * dt * coarsest
         dt = search.rounded(dt * np.clip(growth**-0.5, 0.9, 0.98))
@@ -137,7 +136,7 @@ class _Search:
     def estimates(self, apply: Callable[[Reals], Reals], in_run: float) -> Iterator[Ritz]:
         """Of the eigenvalues of a map, each time from new noise. The run is as much work as `in_run` iterations."""
         self._seed += 1
-        state = _noise(self._space, self._system.zeros(), self._weights, self._seed)
+        state = fill_with_noise(self._space, self._system.zeros(), self._weights, self._seed)
         least = max(self._least, int(min(SHARE_OF_RUN * in_run, MOST_ITERATIONS / 2)))
         return ritz_values(apply, state, self._sketch, least)
 
@@ -146,11 +145,15 @@ class _Search:
         return self.scale * 2 ** (math.floor(GRAIN * math.log2(dt / self.scale)) / GRAIN)
 
 
+def _stepper(integrator: Integrator, system: System, dt: float) -> Callable[[Reals], Reals]:
+    return lambda state: integrator.step(system, state, 0.0, dt)
+
+
 def _aim(search: _Search, system: System, integrator: Integrator, dt: float, most: float) -> float:
     """The step, up to `most`, at which the first mode reaches the unit circle: by the secant method, from `dt`."""
     before: tuple[float, float] | None = None
     for _ in range(MOST_TRIALS):
-        room = _room(search.estimates(lambda state, dt=dt: integrator.step(system, state, 0.0, dt), 0))
+        room = _room(search.estimates(_stepper(integrator, system, dt), 0))
         slope = 1.0 if room < 1 else 1.6  # of the logarithms; at first whichever errs on the short side
         if before:
             slope = np.clip(math.log(before[1] / room) / math.log(dt / before[0]), 1, 4)

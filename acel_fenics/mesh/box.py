@@ -10,11 +10,11 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point, require_finite, require_positive, require_vector, within
+from acel_fenics.inputs.grids import Grid, require_heights
 from acel_fenics.mesh.bodies import Body
 from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.columns import zip_columns
-from acel_fenics.mesh.plans import Columns, grid_plan
-from acel_fenics.mesh.plans import split_bricks as _split_bricks
+from acel_fenics.mesh.plans import Columns, grid_plan, split_bricks
 from acel_fenics.mesh.splitting import Simplices
 from acel_fenics.mesh.tops import Relief, stacked
 
@@ -75,6 +75,15 @@ class LayeredBox:
                 raise InputError(f"layers[{index}]: the key 'top' is missing")
             if not (above.top is None or callable(above.top) or callable(layer.top)) and layer.top >= above.top:
                 raise InputError(f"layers[{index}].top must be below the one before: list from the top down")
+        for index, layer in enumerate(self.layers):
+            if isinstance(layer.top, Grid):
+                with within(f"layers[{index}].top"):
+                    require_heights(layer.top, self.min[:-1], self.max[:-1])
+
+
+def region_materials(box: LayeredBox) -> list[str]:
+    """The material of each region: the layers, and then the bodies."""
+    return [layer.material for layer in box.layers] + [body.material for body in box.bodies]
 
 
 def given_tops(box: LayeredBox, x: Reals) -> Reals:
@@ -198,6 +207,6 @@ def _stack_bricks(plan: Reals, tops: Reals, fractions: list[Reals]) -> tuple[Rea
     """The points, the cells and their layers, for flat layers."""
     heights = [tops[:1], *(np.interp(cuts[1:], [0, 1], tops[k : k + 2]) for k, cuts in enumerate(fractions))]
     points = np.stack(np.broadcast_arrays(*plan[..., None], np.concatenate(heights)), axis=-1)
-    cells, row = _split_bricks(points.shape[:-1])
+    cells, row = split_bricks(points.shape[:-1])
     layers = np.repeat(np.arange(len(fractions)), [len(cuts[1:]) for cuts in fractions])
     return points.reshape(-1, len(plan) + 1), cells, layers[row]

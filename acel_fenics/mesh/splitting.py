@@ -159,7 +159,7 @@ def stuff(
         is_on = np.isin(twins, twins[is_on])
     crossing = ~is_on[ends].any(axis=1)
     mesh = Simplices(points, mesh.cells, mesh.regions).split(ends[crossing], fractions[crossing])
-    return mesh, np.pad(is_on, (0, crossing.sum()), constant_values=True)
+    return mesh, np.pad(is_on, (0, int(crossing.sum())), constant_values=True)
 
 
 def _centred(mesh: Simplices, inside: Mask, contains: Callable[[Reals], Mask], is_free: Mask) -> Reals:

@@ -187,10 +187,10 @@ class Relief:
         """Between each pair of ends, where a top has its sharpest kink, or else the middle."""
         places, bends = ends, []
         for _ in range(3):  # at a kink the second difference falls as the step does, and elsewhere as its square
-            x = np.linspace(*places.T, 17, axis=1)
+            x = np.linspace(places[:, 0], places[:, 1], 17, axis=1)
             tops = self._tops(x.reshape(1, -1)).reshape(-1, *x.shape)
             bend = np.abs(np.diff(tops, 2)).max(axis=0)
-            places = np.take_along_axis(x, bend.argmax(axis=1)[:, None] + [0, 2], axis=1)
+            places = np.take_along_axis(x, bend.argmax(axis=1)[:, None] + np.array([0, 2]), axis=1)
             bends.append(bend.max(axis=1))
         return np.where(bends[2] > bends[0] / 8**3 + self._tolerance, places.mean(axis=1), ends.mean(axis=1))
 

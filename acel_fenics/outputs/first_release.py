@@ -26,7 +26,7 @@ from acel_fenics.element import Element
 from acel_fenics.errors import InputError
 from acel_fenics.marching.division import Division
 from acel_fenics.mesh.boundaries import Boundaries, sides
-from acel_fenics.mesh.box import LayeredBox, interfaces
+from acel_fenics.mesh.box import LayeredBox, interfaces, region_materials
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import numbers
 from acel_fenics.outputs.checkpoint import Checkpoint
@@ -70,7 +70,7 @@ def require_same_heights(posed: Problem, resolved: Problem, space: Space, folder
 
 def regions(box: LayeredBox) -> dict[str, tuple[int, ...]]:
     """The tags of each material, in a box whose phases have been split."""
-    names = [layer.material for layer in box.layers] + [body.material for body in box.bodies]
+    names = region_materials(box)
     return {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
 
 

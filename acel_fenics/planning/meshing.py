@@ -14,7 +14,7 @@ from acel_fenics.absorbing.slabs import percent
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks, unknown, within
 from acel_fenics.logs import logger
-from acel_fenics.mesh.box import LayeredBox, box_simplices
+from acel_fenics.mesh.box import LayeredBox, box_simplices, region_materials
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 from acel_fenics.planning import relief
@@ -36,7 +36,7 @@ def mesh_box(
     comm: MPI.Comm,
 ) -> TaggedMesh:
     """The regions are the layers and then the bodies, numbered from 0 and named by their materials."""
-    dim, names = len(box.min), [layer.material for layer in box.layers] + [body.material for body in box.bodies]
+    dim, names = len(box.min), region_materials(box)
     mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
     with on_all_ranks(comm):
         if comm.rank == 0:
@@ -49,7 +49,7 @@ class _Refiner:
     def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan, survey: Survey) -> None:
         self._survey = survey
         self._box, self._materials, self._plan, self._dim = box, materials, plan, len(box.min)
-        self._names = [part.material for part in (*box.layers, *box.bodies)]
+        self._names = region_materials(box)
         self._inner = np.array([[-np.inf], [np.inf]]).repeat(
             self._dim, axis=1
         )  # short waves end in a PML's first damped sheet
@@ -97,7 +97,7 @@ class _Refiner:
             side, outwards = (self._box.min, self._box.max)[slab.high][slab.axis], 2 * slab.high - 1
             cuts = [slab.thickness * slab.cuts, self._plan.at_sides[slab.high, slab.axis] * np.arange(len(slab.cuts))]
             depths = outwards * (points[:, slab.axis] - side)
-            moved = side + outwards * np.interp(depths, *(cuts if squashed else cuts[::-1]))
+            moved = side + outwards * np.interp(depths, cuts[not squashed], cuts[squashed])
             points[depths > 0, slab.axis] = moved[depths > 0]
         return replace(mesh, points=points)
 

@@ -69,7 +69,7 @@ def surface_size(survey: Survey, radius: float, slowest: float) -> float:
     else:  # stations are taken to be a radius from it
         together = math.sqrt(2 * np.pi) * radius * sizes * k / math.sqrt(np.pi * (k * radius + 1))
     errors = COUPLING * k**2 * gaps * _felt(sharpness * k, sizes, gaps) * together
-    return float(sizes[min((errors > SHARES["sag"] * survey.budget.model).sum(), len(sizes) - 1)])
+    return float(sizes[min(int((errors > SHARES["sag"] * survey.budget.model).sum()), len(sizes) - 1)])
 
 
 def _moments(spectrum: Spectrum) -> tuple[float, float]:

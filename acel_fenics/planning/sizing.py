@@ -29,7 +29,7 @@ Spacing = Callable[[int, Reals, int | None], Reals]
 
 
 def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> WaveErrors:
-    """In 3-D, a source within a wavelength of a surface or an interface gives its waves more of the high frequencies."""
+    """In 3-D, a source within a wavelength of a surface or an interface gives its waves more high frequencies."""
     spectrum, dim = survey.spectra[-1], len(strata.box.min)
     delays = strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / strata.media_at(survey.sources)[2]
     if dim == 3 and delays.min(initial=np.inf) < 2 * np.pi / spectrum.central:

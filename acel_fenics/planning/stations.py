@@ -12,7 +12,7 @@ from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import format_point
 from acel_fenics.logs import logger
-from acel_fenics.mesh.box import LayeredBox, interfaces
+from acel_fenics.mesh.box import LayeredBox, interfaces, region_materials
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.planning.strata import Strata
 from acel_fenics.planning.survey import Survey
@@ -35,7 +35,7 @@ def settle(
     those that move far enough for their traces to show it, and those whose material has no cells.
     """
     box, cells = strata.box, space.cells
-    names, material_of = np.unique([part.material for part in (*box.layers, *box.bodies)], return_inverse=True)
+    names, material_of = np.unique(region_materials(box), return_inverse=True)
     keys = [f"sources[{k}]" for k in range(len(sources))]
     keys += [f"receivers[{k}] ({receiver.name})" for k, receiver in enumerate(receivers)]
     given: list[Any] = [*sources, *receivers]

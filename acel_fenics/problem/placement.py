@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from acel_fenics.arrays import Reals
-from acel_fenics.errors import InputError, format_point, require_finite, require_vector, unknown, within
+from acel_fenics.errors import InputError, format_point, raise_together, require_finite, require_vector, unknown, within
 
 Level = Literal["surface", "seabed"]
 MediumName = Literal["fluid", "solid"]
@@ -50,17 +50,21 @@ def place[T](key: str, items: Sequence[T], dim: int, height: Heights) -> list[T]
         height: Of a level, at horizontal positions (n, dim - 1); NaN where there is none.
     """
     placed: list[Any] = list(items)
-    for index, item in enumerate(placed):
-        if isinstance(item, Placed) and len(placed[index].position) not in (dim, dim - bool(item.on)):
-            raise InputError(f"{key}[{index}]: position must have {dim} components, as the domain has")
+    faults = {
+        index: f"position must have {dim} components, as the domain has"
+        for index, item in enumerate(placed)
+        if isinstance(item, Placed) and len(placed[index].position) not in (dim, dim - bool(item.on))
+    }
     for level in ("surface", "seabed"):
-        if chosen := [index for index, item in enumerate(placed) if getattr(item, "on", None) == level]:
+        if chosen := [i for i, item in enumerate(placed) if getattr(item, "on", None) == level and i not in faults]:
             plan = np.array([placed[index].position[: dim - 1] for index in chosen], dtype=float)
             for index, x, z in zip(chosen, plan, height(level, plan), strict=True):
                 if np.isnan(z):
-                    raise InputError(f"{key}[{index}]: the mesh has no {level} at {format_point(x)}")
+                    faults[index] = f"the mesh has no {level} at {format_point(x)}"
+                    continue
                 with within(f"{key}[{index}]"):
                     placed[index] = replace(
                         placed[index], position=(*x.tolist(), float(z) - placed[index].depth), on=None, depth=0.0
                     )
+    raise_together([(f"{key}[{index}]", faults[index]) for index in sorted(faults)], "points cannot be placed")
     return placed
