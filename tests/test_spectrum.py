@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import gamma, gammainccinv
 
 import acel_fenics as af
-from acel_fenics.planning.spectrum import Spectrum
+from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.problem.wavelets import resolving_times
 
 RICKER = af.Ricker(5.0, delay=0.3)

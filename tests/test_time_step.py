@@ -5,6 +5,7 @@ import pytest
 from meshes import MIXED, ROCK, WATER, distorted, make_space, velocity_only
 
 import acel_fenics as af
+from acel_fenics.accuracy.budget import ErrorBudget
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.marching import schedule, stability
@@ -12,7 +13,6 @@ from acel_fenics.marching.noise import Sketch, fill_with_noise
 from acel_fenics.marching.region import StabilityRegion
 from acel_fenics.marching.ritz import ritz_values
 from acel_fenics.operators.fast import FastOperator
-from acel_fenics.planning.budget import ErrorBudget
 from acel_fenics.plugins import ADER, LSERK4, Central, Fluid, Impedance, Isotropic, Penalty
 
 AIR_AND_STEEL = {0: Fluid(vp=340, density=1.2), 1: Isotropic(vp=5900, vs=3200, density=7800)}

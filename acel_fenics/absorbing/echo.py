@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import SHIFT_SLOPE
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.sources import Force, Moment
 
 BINS = 2  # of the frequency, in an octave

@@ -6,14 +6,14 @@ from itertools import combinations
 import numpy as np
 
 from acel_fenics.absorbing.echo import Side
+from acel_fenics.accuracy.strata import Strata, Stratum
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import backwardness
 from acel_fenics.discrete.media import Media
 from acel_fenics.errors import InputError
 from acel_fenics.mesh.boundaries import LAYERED, Boundaries, sides
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning.strata import Strata, Stratum
-from acel_fenics.planning.survey import Survey
 
 MIRRORS = ("free", "rigid", "periodic")
 BOUNCES = 10  # between two mirrors, after which what is left is in too narrow a band to count

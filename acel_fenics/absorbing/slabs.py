@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from acel_fenics.absorbing.echo import Echo, Side
 from acel_fenics.absorbing.sheets import MOST_SHEETS, design
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab, damping_along, interior
 from acel_fenics.errors import InputError
@@ -15,7 +16,6 @@ from acel_fenics.logs import logger
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.settings import PML, Sponge
 
 log = logger(__name__)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from acel_fenics import registry
+from acel_fenics.accuracy.budget import ErrorBudget
 from acel_fenics.discrete import costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.logs import logger
 from acel_fenics.marching import schedule, stability
-from acel_fenics.planning.budget import ErrorBudget
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.accuracy.budget import ErrorBudget
+from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.clusters.levels import Clustering
 from acel_fenics.clusters.operator import ClusteredOperator
@@ -23,8 +25,6 @@ from acel_fenics.marching.step_error import StepError
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
-from acel_fenics.planning.budget import ErrorBudget
-from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.stepping import ImplicitCells, Integrator, System
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.prescribed import Incoming
@@ -20,7 +21,6 @@ from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.planning.discretisation import Discretised, Problem
-from acel_fenics.planning.spectrum import Spectrum
 
 log = logger(__name__)
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.recorder import STENCIL
 from acel_fenics.discrete.space import Space
 from acel_fenics.marching.region import amplification
-from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.stepping import Integrator
 
 # The remainder of Lagrange's polynomial half way between its middle samples, for each power STENCIL of the phase.

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
+from acel_fenics.accuracy.strata import split_phases
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.levels import level_heights
@@ -31,7 +32,6 @@ from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import numbers
 from acel_fenics.outputs.checkpoint import Checkpoint
 from acel_fenics.planning.discretisation import Problem
-from acel_fenics.planning.strata import split_phases
 from acel_fenics.problem.constants import sample_material
 from acel_fenics.problem.medium import Points
 from acel_fenics.problem.settings import PML, Sponge

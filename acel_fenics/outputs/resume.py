@@ -12,6 +12,7 @@ from mpi4py import MPI
 import numpy as np
 
 from acel_fenics import registry
+from acel_fenics.accuracy.strata import split_phases
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
@@ -28,7 +29,6 @@ from acel_fenics.outputs.checkpoint import Checkpoint, Choices
 from acel_fenics.outputs.files import describe
 from acel_fenics.outputs.folder import CHECKPOINT, read_summary
 from acel_fenics.planning.discretisation import Problem
-from acel_fenics.planning.strata import split_phases
 from acel_fenics.problem.placement import Placed
 from acel_fenics.problem.settings import PML, Sponge
 

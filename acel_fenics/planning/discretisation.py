@@ -13,22 +13,23 @@ import numpy as np
 from acel_fenics import registry
 from acel_fenics.absorbing import sides
 from acel_fenics.absorbing.slabs import Layers
+from acel_fenics.accuracy.spectrum import Spectrum
+from acel_fenics.accuracy.strata import Strata, split_phases
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.space import Space
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError, within
+from acel_fenics.fitting import stations
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.defects import require_merged
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.planning import resolution, stations
+from acel_fenics.planning import resolution
 from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.meshing import mesh_box
-from acel_fenics.planning.spectrum import Spectrum
-from acel_fenics.planning.strata import Strata, split_phases
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.placement import Heights, place
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Solver, Sponge, Time

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acel_fenics.accuracy.strata import AT_BOTTOM, AT_TOP, Strata
 from acel_fenics.discrete import costs
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.time_scales import FLUID_STEP
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.planning.sizing import Sizing
-from acel_fenics.planning.strata import AT_BOTTOM, AT_TOP, Strata
 from acel_fenics.problem.settings import PML
 
 # Bisection cannot hit a size exactly, and its cells are less round than a lattice's.

@@ -11,16 +11,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from acel_fenics.absorbing.slabs import percent
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks, unknown, within
+from acel_fenics.fitting import relief
+from acel_fenics.fitting.contrasts import Contrasts
 from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, box_simplices, region_materials
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
-from acel_fenics.planning import relief
-from acel_fenics.planning.contrasts import Contrasts
 from acel_fenics.planning.resolution import Plan
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points
 

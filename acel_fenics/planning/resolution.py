@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from acel_fenics.absorbing.slabs import Layers, percent
+from acel_fenics.accuracy.strata import Strata
+from acel_fenics.accuracy.survey import Survey
+from acel_fenics.accuracy.waves import WaveErrors
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.media import Media
 from acel_fenics.element import MAX_DEGREE
 from acel_fenics.errors import InputError
+from acel_fenics.fitting import relief
 from acel_fenics.logs import logger
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning import relief
-from acel_fenics.planning.accuracy import WaveErrors
 from acel_fenics.planning.effort import Effort
 from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.sizing import Sizing, Spacing, lattice, wave_errors
-from acel_fenics.planning.strata import Strata
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.settings import Solver
 
 log = logger(__name__)

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
+from acel_fenics.accuracy.strata import Strata
+from acel_fenics.accuracy.survey import Survey
+from acel_fenics.accuracy.waves import WaveErrors
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
-from acel_fenics.planning.accuracy import WaveErrors
 from acel_fenics.planning.memory import Budget
-from acel_fenics.planning.strata import Strata
-from acel_fenics.planning.survey import Survey
 
 GRADING = 0.5  # how fast cells grow with distance from an interface
 MOST_REFINEMENT = 64  # round a station

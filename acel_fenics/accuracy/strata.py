@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.accuracy import dispersion
+from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.absorber import stiffness_backwardness
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import PINCH, Layer, LayeredBox, interfaces
-from acel_fenics.planning import dispersion
-from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.problem.constants import sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
 from acel_fenics.problem.placement import Level

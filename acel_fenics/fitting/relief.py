@@ -13,14 +13,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from acel_fenics.accuracy.spectrum import Spectrum
+from acel_fenics.accuracy.strata import Strata
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.mesh.box import PINCH, Lattice, interfaces, relief_of
 from acel_fenics.mesh.plans import Columns
 from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.mesh.tops import Fit, Relief
-from acel_fenics.planning.spectrum import Spectrum
-from acel_fenics.planning.strata import Strata
-from acel_fenics.planning.survey import Survey
 
 COUPLING = 0.5  # `C` at a free surface or a seabed
 SHARES = {"sag": 0.7, "stations": 0.5, "slivers": 0.5}  # of the model's error; their squares add up to 1

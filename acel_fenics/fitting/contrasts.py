@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Integers, Reals, chunks
 from acel_fenics.element import Element
 from acel_fenics.mesh.splitting import Simplices, bisect
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.constants import Constants
 
 PROBE, SMOOTH = 2, 1e-5  # a cell in which this low degree leaves so small an e^2 needs no closer look

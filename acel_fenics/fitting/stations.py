@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.accuracy.strata import Strata
+from acel_fenics.accuracy.survey import Survey
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.space import Space
@@ -14,8 +16,6 @@ from acel_fenics.errors import format_point
 from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, interfaces, region_materials
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.planning.strata import Strata
-from acel_fenics.planning.survey import Survey
 from acel_fenics.problem.placement import Level, Placed, place
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Source

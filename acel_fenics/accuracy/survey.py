@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acel_fenics.accuracy.budget import ErrorBudget
+from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.arrays import Mask, Reals
-from acel_fenics.planning.budget import ErrorBudget
-from acel_fenics.planning.spectrum import Spectrum
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Force, Moment, PointSource, Source, point_sources
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from acel_fenics.planning.spectrum import Spectrum
+from acel_fenics.accuracy.spectrum import Spectrum
 
 SHAPE = {2: 1.0, 3: 0.9}  # a lattice's cells act as if they were this share of its spacing
 READING = 0.7  # times `miss`: the error at a point

@@ -1,0 +1,1 @@
+"""What a run has to resolve, and the error that it may leave."""
