@@ -15,7 +15,7 @@ from acel_fenics.errors import unknown
 from acel_fenics.exact import ExactWave, plane_wave, rayleigh_wave, reflected_wave, scholte_wave, stoneley_wave
 from acel_fenics.marching import stability
 from acel_fenics.mesh.box import Layer, LayeredBox
-from acel_fenics.planning import accuracy
+from acel_fenics.accuracy import waves
 from acel_fenics.problem.medium import Medium, Points
 from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.simulation import Simulation
@@ -151,7 +151,7 @@ def convergence(name: str, solver: Solver, end: float, meshes: Sequence[int], di
 def _accurate_step(problem: Problem, simulation: Simulation, size: float, end: float) -> float:
     """The step at which the integrator's error on the wave is well below what the mesh can give."""
     fastest = max(problem.wave._partials, key=lambda partial: partial.omega)
-    tolerance = problem.time_error * accuracy.miss(simulation.degree, np.linalg.norm(fastest.wavevector.real) * size)
+    tolerance = problem.time_error * waves.miss(simulation.degree, np.linalg.norm(fastest.wavevector.real) * size)
     steps = simulation.dt * np.geomspace(1, 1 / 30, 60)
     z = 1j * fastest.omega * steps
     enough = np.abs(stability.amplification(simulation._schedule.integrator, z) - np.exp(z)) * end / steps <= tolerance

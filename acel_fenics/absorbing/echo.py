@@ -131,9 +131,8 @@ class Echo:
         """The echo of the sheet between two depths, from what its polynomials miss."""
         # They pass a wave on as a Pade approximant does, and follow 1/r as Chebyshev's series does.
         phase = (after.exponent - before.exponent) / 2
-        terms = [math.comb(degree + 1, k) / math.perm(2 * degree + 2, k) for k in range(degree + 2)]
-        even, odd = polyval(phase * phase, terms[::2]), phase * polyval(phase * phase, terms[1::2])
-        missed = 3 * np.abs((even - odd) / (even + odd) - np.exp(-phase))
+        # A guided wave spends one degree of a simplex's polynomials on its decay away from the guide.
+        missed = 3 * np.where(self._spreads, _pade_miss(phase, degree + 1), _pade_miss(phase, degree))
         near = self._offset / 100
         widening = np.sqrt(np.abs(after.across + near) / np.abs(before.across + near))
         return before.amplitude * np.minimum(missed + ((widening - 1) / (widening + 1)) ** (2 * degree), 1)
@@ -174,6 +173,13 @@ class Echo:
         return np.maximum(steep / skimming, 1) + self._tail**2 * wavenumber * self._along
 
 
+def _pade_miss(phase: Reals, order: int) -> Reals:
+    """What the diagonal Pade approximant of an order misses of ``exp(-phase)``."""
+    terms = [math.comb(order, k) / math.perm(2 * order, k) for k in range(order + 1)]
+    even, odd = polyval(phase * phase, terms[::2]), phase * polyval(phase * phase, terms[1::2])
+    return np.abs((even - odd) / (even + odd) - np.exp(-phase))
+
+
 def _waves(side: Side, survey: Survey) -> list[tuple[float, ...]]:
     """For the worst pairs of source and receiver, and each kind of wave: its speed, the offset, the mirror source's
     distance along and across the side, whether it spreads as a body wave, its tail's decay, and the pair's depths.
@@ -192,13 +198,13 @@ def _waves(side: Side, survey: Survey) -> list[tuple[float, ...]]:
     rankings = along / across, offset / np.hypot(along, across), offset / np.minimum(depths[first], depths[second])
     speeds = np.geomspace(*side.speeds, math.ceil(math.log(side.speeds[1] / side.speeds[0], 4) + 0.99))
 
-    # The steepest waves are the shortest across a sheet. Layers send them at any offset.
-    unseen, steepest = (np.inf, np.inf), (along / across).argmin()
-    steep = (offset[steepest], along[steepest]) if math.isinf(side.clearance) else (across[steepest], 0)
-    waves = [(side.speeds[0], *steep, across[steepest], 1, 0, *unseen)]
+    # Steep waves are the shortest across a sheet. Layers, and what a sheet scatters, send them to any offset.
+    unseen, near, shallow = (np.inf, np.inf), across.min(), rankings[2].argmax()
+    waves = [(side.speeds[0], near, 0, near, 1, 0, depths[first[shallow]], depths[second[shallow]])]
     for k in {int((ranking + 1e-9 * offset / offset.max()).argmax()) for ranking in rankings}:
         for speed in speeds:
-            for detour in {0.0, side.detour}:
+            # A layer that rings sends waves up and down for as long, and they graze a side.
+            for detour in {0.0, side.detour, speed / max(side.leak, 2 / survey.duration)}:
                 waves.append(
                     (speed, offset[k], along[k] + detour, across[k], 1, 0, depths[first[k]], depths[second[k]])
                 )
