@@ -80,6 +80,10 @@ class System(ABC):
         self._scratch[None] = state
         return advanced
 
+    def advance_clusters(self, state: Reals, t: float, dt: float) -> None:
+        """Do one step of the coarsest cluster in place, with the finer ones' within it: in compiled code if it can."""
+        _advance(self.clusters, state, t, dt, second=False)
+
     def _stage(
         self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals
     ) -> None:
@@ -90,6 +94,15 @@ class System(ABC):
         if key not in self._scratch:
             self._scratch[key] = self.zeros()
         return self._scratch[key]
+
+
+def _advance(clusters: Sequence[Cluster], state: Reals, t: float, dt: float, second: bool) -> None:
+    *finer, coarsest = clusters
+    coarsest.predict(state, t, dt, second)
+    if finer:
+        _advance(finer, state, t, dt / 2, second=False)
+        _advance(finer, state, t + dt / 2, dt / 2, second=True)
+    coarsest.correct(state, t, dt, second)
 
 
 class Integrator(Protocol):

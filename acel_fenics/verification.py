@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.accuracy import waves
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import unknown
 from acel_fenics.exact import ExactWave, plane_wave, rayleigh_wave, reflected_wave, scholte_wave, stoneley_wave
 from acel_fenics.marching import stability
 from acel_fenics.mesh.box import Layer, LayeredBox
-from acel_fenics.accuracy import waves
 from acel_fenics.problem.medium import Medium, Points
 from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.simulation import Simulation

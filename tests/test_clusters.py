@@ -25,6 +25,7 @@ import acel_fenics as af
 from acel_fenics.clusters import levels
 from acel_fenics.clusters.series import Series
 from acel_fenics.exact import plane_wave
+from acel_fenics.kernel.program import Program
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import ADER, Fluid, Impedance, Isotropic
@@ -38,7 +39,9 @@ def clusters_on_small_meshes(monkeypatch):
 def series(space, weights, state, dt=1.0):
     batcher, result = Batcher(space, state.dtype), np.zeros_like(state)
     batches = batcher.predictors(np.ones(space.cells.count, bool), np.zeros((space.cells.count, 3), int))
-    Series(weights).apply(batches, dt, state, result, np.zeros(16), False, False)
+    program, halo = Program(state.dtype, dt), np.zeros(16)
+    Series(weights).add(program, batches, dt, state, result, halo, False, False)
+    program.run(0)
     return result
 
 

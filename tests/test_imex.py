@@ -65,7 +65,7 @@ def test_the_stable_step_does_not_shrink_with_the_thin_cells():
     for thickness in (50, 5, 0.05):
         simulation = thin_layer(thickness, IMEX(region="crust"), af.Time(100), degree=2, half_width=500)
         system, dt = simulation._schedule.system, simulation.dt
-        simulation._operator.forcing.loads = ()
+        simulation._operator.forcing.points = None
         amplification = [IMEX().step(system, unit, 0, dt) for unit in np.eye(len(system.zeros()))]
         assert np.abs(np.linalg.eigvals(amplification)).max() < 1 + 1e-8
         steps.append(dt)

@@ -89,7 +89,7 @@ def _seabed(rng: np.random.Generator, kind: str, slope: float, extent: Reals) ->
 def stable_step(simulation: af.Simulation) -> float:
     """The step as stability alone would have it, before accuracy caps it. The sources are switched off for good."""
     space, planned, time = simulation._space, simulation._schedule, simulation._problem.time
-    planned.operator.forcing.loads = ()
+    planned.operator.forcing.points = None
     if not isinstance(planned.operator, ClusteredOperator):
         return stability.stable_step(space, planned.system, planned.integrator, space.time_scales, time.end)
     return stability.coarsest_step(planned.operator, planned.integrator, time.end)

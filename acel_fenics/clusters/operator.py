@@ -1,6 +1,7 @@
 """An operator whose cells are advanced in clusters, each with twice the step of the one before."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +9,14 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, Series
-from acel_fenics.clusters.sources import ClusterSources
+from acel_fenics.clusters.sources import ClusterSources, Step
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.batch import Update, addresses
+from acel_fenics.kernel.program import Program, Programs
 from acel_fenics.operators.base import Operator
-from acel_fenics.operators.batches import Batcher, run_stage
+from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.halo import Exchange, Halo, Section
 
@@ -52,13 +54,17 @@ class Border:
 class ClusteredOperator(Operator):
     """Has the `clusters` of `System`. Neighbours' `levels` may differ by one at most, and not near a point source."""
 
-    def __init__(self, space: Space, dtype: DTypeLike, levels: Integers, excitation: Excitation) -> None:
+    def __init__(
+        self, space: Space, dtype: DTypeLike, levels: Integers, excitation: Excitation, holds_face_terms: bool = False
+    ) -> None:
         super().__init__(space, dtype)
         count = 1 + max(space.comm.allgather(int(levels.max(initial=0))))
         self.halo, self.levels, self.batcher = Halo(space), space.cells.share(levels), Batcher(space, self.dtype)
         self.borders = [Border.of(space, self.halo, self.levels, level) for level in range(count)]
         self.halo.allocate(dtype)
-        self.clusters = clusters = [CellCluster(self, level, excitation) for level in range(count)]
+        self._quiet_from, self._programs = excitation.quiet_from, Programs(4 * count + 2)
+        clusters = [CellCluster(self, level, excitation, holds_face_terms) for level in range(count)]
+        self.clusters = self._clusters = clusters
         with self.batcher.compiling():
             for level, cluster in enumerate(clusters):
                 cluster.connect(clusters[level - 1 : level], clusters[level + 1 : level + 2])
@@ -66,6 +72,28 @@ class ClusteredOperator(Operator):
     def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
         self._whole.forcing = self.forcing
         return self._whole.rate(state, t, out)
+
+    def advance_clusters(self, state: Reals, t: float, dt: float) -> None:
+        self.run(ClusteredOperator._add_steps, self, state, t, dt, False)
+
+    def run[T](
+        self, add: Callable[[T, Program, Step], None], part: T, state: Reals, t: float, dt: float, second: bool
+    ) -> None:
+        """Run what a method appends to a program for a step."""
+        is_quiet = t > self._quiet_from
+        key = add, id(part), id(state), dt, second, is_quiet, self.forcing.key
+        if (program := self._programs.get(key)) is None:
+            add(part, program := self.program(dt), Step(state, 0.0, dt, second, is_quiet))
+            self._programs.keep(key, program, state)
+        program.run(t)
+
+    def _add_steps(self, program: Program, step: Step, level: int = -1) -> None:
+        """Of a cluster and all finer ones. Levels count back from the coarsest."""
+        self._clusters[level].add_predictor(program, step)
+        for half in range(2 if level > -len(self._clusters) else 0):
+            finer = replace(step, delay=step.delay + half * step.dt / 2, dt=step.dt / 2, second=bool(half))
+            self._add_steps(program, finer, level - 1)
+        self._clusters[level].add_corrector(program, step)
 
     @cached_property
     def _whole(self) -> Operator:
@@ -75,7 +103,7 @@ class ClusteredOperator(Operator):
 class CellCluster:
     """The cells of one level, as a `Cluster`."""
 
-    def __init__(self, operator: ClusteredOperator, level: int, excitation: Excitation) -> None:
+    def __init__(self, operator: ClusteredOperator, level: int, excitation: Excitation, holds_face_terms: bool) -> None:
         self._operator, self._level, space, halo = operator, level, operator.space, operator.halo
         self._members, border = operator.levels[: space.cells.count] == level, operator.borders[level]
         shared = border.first_half, border.second_half, border.pair
@@ -83,7 +111,8 @@ class CellCluster:
         self._alike = Exchange(space, halo, border.ghosts, space.layout.offsets.take)
         *self.for_finer, self.for_coarser = (Exchange(space, halo, section, section.offsets) for section in shared)
         is_forced = excitation.is_spread_out or space.cells.anywhere(self._members & excitation.near_points)
-        self._sources = ClusterSources(operator, excitation, self._members, self._slots) if is_forced else None
+        arguments = operator, excitation, self._members, self._slots, holds_face_terms
+        self._sources = ClusterSources(*arguments) if is_forced else None
         self._is_driven, self._series = (space.conditions[self._members] == Condition.DRIVEN).any(), Series.mean()
 
     def connect(self, finer: list["CellCluster"], coarser: list["CellCluster"]) -> None:
@@ -95,24 +124,36 @@ class CellCluster:
         self._awaited = [self._alike, *(c.for_coarser for c in finer), *(e for c in coarser for e in c.for_finer)]
 
     def predict(self, state: Reals, t: float, dt: float, second: bool) -> None:
-        mean, halo = self._operator.scratch(), self._operator.halo.values
-        self._series.apply(self._predictors, dt, state, mean, halo, False, second)
-        if self._sources:
-            self._sources.predict(state, mean, halo, t, dt, second)
-        self._alike.start(mean)
-        for exchange in (*self.for_finer, self.for_coarser) if second else self.for_finer:
-            exchange.start(halo)
+        self._operator.run(CellCluster.add_predictor, self, state, t, dt, second)
 
     def correct(self, state: Reals, t: float, dt: float, second: bool) -> None:
+        self._operator.run(CellCluster.add_corrector, self, state, t, dt, second)
+
+    def add_predictor(self, program: Program, step: Step) -> None:
+        """Append `predict`."""
+        mean, halo = self._operator.scratch(), self._operator.halo.values
+        self._series.add(program, self._predictors, step.dt, step.state, mean, halo, False, step.second)
+        if self._sources:
+            self._sources.add_predictor(program, step, mean, halo)
+        self._alike.add_start(program, mean)
+        for exchange in (*self.for_finer, self.for_coarser) if step.second else self.for_finer:
+            exchange.add_start(program, halo)
+
+    def add_corrector(self, program: Program, step: Step) -> None:
+        """Append `correct`."""
         operator, halo = self._operator, self._operator.halo
         if self._is_driven and (incoming := operator.forcing.incoming):
-            halo.driven[:] = SAMPLE_WEIGHTS @ [incoming(t + share * dt) for share in SAMPLE_TIMES]
-        mean, target = addresses(operator.space.layout.size, operator.dtype, operator.scratch(), state)
-        run_stage(
-            self._correctors, Update(mean, halo.values.ctypes.data, target, None, dt, 1, 0), self._awaited, second
-        )
+            delays = step.delay + step.dt * SAMPLE_TIMES
+
+            def drive(t: float) -> None:
+                halo.driven[:] = SAMPLE_WEIGHTS @ [incoming(t + delay) for delay in delays]
+
+            program.interrupt(drive)
+        mean, target = addresses(operator.space.layout.size, operator.dtype, operator.scratch(), step.state)
+        update = Update(mean, halo.values.ctypes.data, target, None, step.dt, 1, 0)
+        add_stage(program, self._correctors, update, self._awaited, step.second)
         if self._sources:
-            self._sources.correct(state)
+            self._sources.add_corrector(program, step)
 
     def _beyond(self, cells: Integers) -> list[Integers]:
         """In the first half of the coarser cluster's step, and in the second."""

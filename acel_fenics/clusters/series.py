@@ -7,6 +7,7 @@ import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.kernel.batch import Batch, Prediction, addresses
+from acel_fenics.kernel.program import Program
 from acel_fenics.kernel.tables import MOST_TERMS
 
 # A drive is sampled at these shares of a step, and taken as the parabola through the samples.
@@ -24,7 +25,7 @@ class Series:
     """
 
     def __init__(self, whole: Sequence[float], half: Sequence[float] = ()) -> None:
-        self._job = Prediction(whole=tuple(whole), half=tuple(half), terms=len(whole))
+        self._weights = {"whole": tuple(whole), "half": tuple(half), "terms": len(whole)}
 
     @classmethod
     def mean(cls, power: int = -1) -> "Series":
@@ -34,12 +35,19 @@ class Series:
         scale, terms = factorial(max(power, 0)), range(MOST_TERMS)
         return cls(*([scale * end ** (k + power + 1) / factorial(k + power + 2) for k in terms] for end in (1, 0.5)))
 
-    def apply(
-        self, batches: Sequence[Batch], dt: float, of: Reals, into: Reals, halo: Reals, adds: bool, ends_pair: bool
+    def add(
+        self,
+        program: Program,
+        batches: Sequence[Batch],
+        dt: float,
+        of: Reals,
+        into: Reals,
+        halo: Reals,
+        adds: bool,
+        ends_pair: bool,
     ) -> None:
-        """Sum the series on some cells. It is put into, or added to, a state and the cells' slots in a halo."""
-        job = self._job
-        job.start, job.mean = addresses(len(into), into.dtype, of, into)
-        job.halo, job.dt, job.adds, job.ends_pair = halo.ctypes.data, dt, adds, ends_pair
+        """Append the series' sum on some cells. It is put into, or added to, a state and the cells' slots in a halo."""
+        start, mean = addresses(len(into), into.dtype, of, into)
+        job = Prediction(start, mean, halo.ctypes.data, dt, adds=adds, ends_pair=ends_pair, **self._weights)
         for batch in batches:
-            batch.run(job)
+            program.add(batch.call(), job)

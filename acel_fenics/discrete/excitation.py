@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from scipy.sparse import eye_array
 from scipy.spatial import KDTree
 
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import points_in
-from acel_fenics.discrete.sites import Site, find_sites, sparse_rows
+from acel_fenics.discrete.sites import Probe, Site, find_sites, sparse_rows
 from acel_fenics.discrete.space import Space
 from acel_fenics.logs import logger
-from acel_fenics.operators.base import Load
+from acel_fenics.operators.base import PointLoad
 from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
 from acel_fenics.problem.wavelets import resolving_times
 
@@ -31,8 +32,9 @@ class Excitation:
     """All sources of a run.
 
     Attributes:
-        loads: For the operator.
-        quiet_from: The time after which the loads add nothing; infinite if they never cease.
+        points: For the operator's `Drive`.
+        fields: Likewise.
+        quiet_from: The time after which they add nothing; infinite if they never cease.
         sources: The point sources.
         strengths: The root of the energy of the rates that each adds, for a unit time function.
         loaded: The owned cells that any source acts on.
@@ -47,21 +49,21 @@ class Excitation:
         shapes: list[list[tuple[Group, Reals]]] = []
         positions = {key: source.position for key, source in keyed.items()}
         sites = find_sites(space, positions, lambda index, site: shapes.append(self._shape(self.sources[index], site)))
-        indices, matrix = sparse_rows(shapes)
-        spread, functions = matrix.T.tocsr(), [time_function(source) for source in self.sources]
-        self.loads = [Load(indices, lambda t: spread @ np.array([f(t) for f in functions]))] if len(indices) else []
+        entries, matrix = sparse_rows(shapes)
+        kinds = {_kind(source): source for source in self.sources}
+        column = {kind: index for index, kind in enumerate(kinds)}
+        of_kind = eye_array(max(len(kinds), 1), format="csr")[np.array([column[_kind(s)] for s in self.sources], int)]
+        functions = [time_function(source) for source in kinds.values()]
+        self.points = PointLoad(entries, (matrix.T @ of_kind).tocsr(), functions) if len(entries) else None
 
         energies = [sum(space.local_energy(group, values) for group, values in shape) for shape in shapes]
         self.strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
-        self._duals = sparse_rows(
-            [[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes]
-        )
-        kinds = {_kind(source): source for source in self.sources}
+        self._duals = Probe([[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes])
         extremes = {kind: _extremes(source) for kind, source in kinds.items()}
         peaks = [extremes[_kind(source)][0] for source in self.sources]
-        self.peak_rate = max(space.comm.allgather(np.max(abs(spread) @ np.array(peaks), initial=0)))
+        self.peak_rate = max(space.comm.allgather(np.max(abs(matrix.T) @ np.array(peaks), initial=0)))
         spread_out = [source for source in sources if isinstance(source, Forcing)]
-        self.loads += [Load(slice(None), partial(_volume_rates, space, forcing)) for forcing in spread_out]
+        self.fields = tuple(partial(_volume_rates, space, forcing) for forcing in spread_out)
         holding = np.isin(np.arange(space.cells.count), [cell for site in sites for cell in site.cells])
         self.near_points, self.is_spread_out = _near(space, holding, self.sources), bool(spread_out)
         self.loaded = holding | self.is_spread_out
@@ -75,8 +77,7 @@ class Excitation:
 
     def powers(self, state: Reals) -> Reals:
         """This rank's part of the rate at which each point source works on a state, for a unit time function."""
-        indices, matrix = self._duals
-        return matrix @ state[indices]
+        return self._duals(state)
 
     def spread_strength(self, t: float) -> float:
         """The root of the energy of the rates that the sources on every cell add at a time."""

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import Group
-from acel_fenics.discrete.sites import Site, find_sites, sparse_rows
+from acel_fenics.discrete.sites import Probe, Site, find_sites
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield, readout
 from acel_fenics.errors import InputError
@@ -33,12 +35,15 @@ class Recorder:
 
         find_sites(space, {f"receivers[{number}] ({r.name})": r.position for number, r in enumerate(receivers)}, add)
         self._names, self._positions = list(rows), {receiver.name: receiver.position for receiver in receivers}
-        self._indices, self._matrix = sparse_rows(list(rows.values()))
+        self._probe = Probe(list(rows.values()))
         self.history: list[Reals] = []
 
     def __call__(self, wavefield: Wavefield) -> None:
         del self.history[wavefield.step :]
-        self.history.append(self._space.comm.allreduce(self._matrix @ wavefield._state[self._indices]))
+        with np.errstate(all="ignore"):  # the watch reports a field that has overflowed
+            self.history.append(self._probe(wavefield._state))
+        if self._space.comm.size > 1:
+            self._space.comm.Allreduce(MPI.IN_PLACE, self.history[-1])
 
     def traces(self, dt: float, times: Reals, provenance: Mapping[str, Any]) -> Traces:
         """The channels at those of the `times` that the finite part of the record reaches."""

@@ -1,5 +1,6 @@
 """Places points in the mesh, so that one on a face, edge or vertex counts once on any number of ranks."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -103,3 +104,14 @@ def sparse_rows(rows: Sequence[Sequence[tuple[Group, Reals]]]) -> tuple[Integers
             value.append(values.ravel()[used])
     indices, compact = np.unique(np.concatenate(column), return_inverse=True)
     return indices, csr_array((np.concatenate(value), (np.concatenate(row), compact)), shape=(len(rows), len(indices)))
+
+
+class Probe:
+    """Gives this rank's part of a state's products with vectors that are given on single cells."""
+
+    def __init__(self, rows: Sequence[Sequence[tuple[Group, Reals]]]) -> None:
+        self._entries, matrix = sparse_rows(rows)
+        self._matrix = matrix.toarray() if math.prod(matrix.shape) < 30_000 else matrix  # a sparse one is slow to call
+
+    def __call__(self, state: Reals) -> Reals:
+        return self._matrix.dot(state.take(self._entries))

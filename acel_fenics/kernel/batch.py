@@ -1,7 +1,7 @@
-"""Packs cells into the structures of the C sources, and calls a kernel on them."""
+"""Packs cells into the structures of the C sources."""
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Integers, Reals, aligned_zeros
 from acel_fenics.kernel import build
+from acel_fenics.kernel.program import Call, address_of
 from acel_fenics.kernel.tables import MOST_TERMS
 from acel_fenics.kernel.variant import Variant
 
@@ -66,16 +67,13 @@ class Batch:
             for version in self._links
         ]
 
-    def run(self, job: Update | Prediction, late: bool = True, version: int = 0) -> None:
-        """Run the kernel on the early cells or on the rest."""
-        if (arguments := self._arguments[version][late])[0]:
-            self._routine(*arguments, ctypes.addressof(job))
+    def call(self, late: bool = True, version: int = 0) -> Call:
+        """To the kernel, on the early cells or on the rest."""
+        return self._routine, *self._arguments[version][late]
 
     @cached_property
-    def _routine(self) -> Callable[..., None]:
-        routine = getattr(build.load(self.variant), self.variant.routine)
-        routine.argtypes, routine.restype = (ctypes.c_int64, *[ctypes.c_void_p] * 3), None
-        return routine
+    def _routine(self) -> int:
+        return address_of(getattr(build.load(self.variant), self.variant.routine))
 
     def _pack(self, dtype: DTypeLike, members: Sequence[np.ndarray]) -> np.ndarray:
         """An aligned array of structures whose innermost axis is the lanes. Spare lanes repeat the last cell."""

@@ -63,22 +63,26 @@ def lanes(dtype: str) -> int:
 
 @cache
 def load(variant: Variant) -> ctypes.CDLL:
-    """The library of a variant, from the cache if it is there."""
-    generated = header(variant, lanes(variant.dtype))
-    sources = [path.read_text() for path in sorted(SOURCES.glob("*.[ch]"))]
+    """The library of a variant."""
+    return library(variant.routine, header(variant, lanes(variant.dtype)))
+
+
+def library(name: str, generated: str) -> ctypes.CDLL:
+    """That of a C file with some ``variant.h``, from the cache if it is there."""
+    sources = [source.read_text() for source in sorted(SOURCES.glob("*.[ch]"))]
     key = hashlib.sha256(repr((compiler(), FLAGS, generated, sources)).encode()).hexdigest()[:32]
-    library = kernel_cache.directory() / f"{variant.routine}-{key}.so"
-    with kernel_cache.locked(library.with_suffix(".lock")):
-        if not library.exists():
+    path = kernel_cache.directory() / f"{name}-{key}.so"
+    with kernel_cache.locked(path.with_suffix(".lock")):
+        if not path.exists():
             # The rename is atomic, so no reader sees half a library even where there are no locks.
-            with tempfile.TemporaryDirectory(dir=library.parent) as work:
+            with tempfile.TemporaryDirectory(dir=path.parent) as work:
                 Path(work, "variant.h").write_text(generated)
-                built = Path(work, library.name)
+                built = Path(work, path.name)
                 includes = ("-I", work, "-I", str(SOURCES))
-                _run([*compiler().command, *FLAGS, *includes, str(SOURCES / f"{variant.routine}.c"), "-o", str(built)])
-                built.replace(library)
+                _run([*compiler().command, *FLAGS, *includes, str(SOURCES / f"{name}.c"), "-o", str(built)])
+                built.replace(path)
     try:
-        return ctypes.CDLL(str(library))
+        return ctypes.CDLL(str(path))
     except OSError as error:
         raise RunError(f"cannot load a compiled kernel ({error}): delete it, or set ACEL_CACHE_DIR") from None
 

@@ -11,7 +11,6 @@ from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.implicit.system import SplitSystem
-from acel_fenics.marching.held_face_terms import hold_face_terms
 from acel_fenics.marching.schedule import Schedule
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
@@ -46,9 +45,7 @@ class Division:
         figures = {key: summary[key] for key in FIGURES if key in summary}
         if "clusters" in figures:
             excitation.near_points = self.near
-            clustered = ClusteredOperator(space, dtype, self.levels, excitation)
-            if "held_face_terms" in figures:
-                hold_face_terms(clustered)
+            clustered = ClusteredOperator(space, dtype, self.levels, excitation, "held_face_terms" in figures)
             return Schedule(clustered, clustered, integrator, steps, figures)
         operator = ReferenceOperator(space) if solver.operator == "reference" else FastOperator(space, dtype)
         if figures.get("implicit_cells"):

@@ -51,7 +51,7 @@ class Setup:
 
     def __post_init__(self) -> None:
         space, forcing, steps = self.space, self.schedule.operator.forcing, self.schedule.steps
-        forcing.loads = self.excitation.loads
+        forcing.points, forcing.fields = self.excitation.points, self.excitation.fields
         if space.incoming is not None and forcing.incoming is None:
             with on_all_ranks(space.comm), within("boundaries"):
                 forcing.incoming = Incoming(space, space.incoming)

@@ -40,7 +40,7 @@ class EnergyWatch:
 
     def __init__(self, space: Space, excitation: Excitation, steps: int, advice: str) -> None:
         self._space, self._excitation, self._steps, self._advice = space, excitation, steps, advice
-        self._every, self._open = int(np.clip(steps // 6, ORDER + 2, 100)), OpenSupply(space, excitation)
+        self._every, self._open = int(np.clip(steps // 6, ORDER + 2, 500)), OpenSupply(space, excitation)
         self._sketch = None if self._open.exists else Sketch(space)  # nothing bounds the roughness of those drives
         self._points: PointSupply | None = None
         self._powers: list[Reals] = []  # since the last check

@@ -1,23 +1,32 @@
 """What the two operators share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
 
 from acel_fenics.arrays import Integers, Mask, Reals, aligned_zeros
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
+from acel_fenics.kernel.program import Program
 from acel_fenics.stepping import System
 
 
-@dataclass(frozen=True)
-class Load:
-    """A source term: the rates that it adds, at a time, to some distinct entries of the state."""
+@dataclass(frozen=True, eq=False)
+class PointLoad:
+    """The point sources, which add rates to some entries of the state.
 
-    indices: Integers | slice
-    rates: Callable[[float], Reals]
+    Attributes:
+        entries: Those, in order.
+        matrix: The rates for a unit value of each time function, shape (entries, functions).
+        functions: Of time.
+    """
+
+    entries: Integers
+    matrix: csr_array
+    functions: Sequence[Callable[[Reals], Reals]]
 
 
 @dataclass
@@ -25,12 +34,19 @@ class Drive:
     """What acts on a system from outside.
 
     Attributes:
-        loads: The source terms.
+        points: The point sources, if this rank has any.
+        fields: Each gives the rates that a source on every cell adds at a time, as a state.
         incoming: The outer state of driven boundaries. Without it they absorb.
     """
 
-    loads: Sequence[Load] = ()
+    points: PointLoad | None = None
+    fields: tuple[Callable[[float], Reals], ...] = ()
     incoming: Incoming | None = None
+
+    @property
+    def key(self) -> Hashable:
+        """It changes whenever any of those does."""
+        return self.points, self.fields, self.incoming
 
 
 class Operator(System):
@@ -43,6 +59,10 @@ class Operator(System):
     def __init__(self, space: Space, dtype: DTypeLike) -> None:
         super().__init__()
         self.space, self.dtype, self.forcing = space, np.dtype(dtype), Drive()
+
+    def program(self, dt: float) -> Program:
+        """An empty one, which can sample the point sources."""
+        return Program(self.dtype, dt, self.forcing.points.functions if self.forcing.points else ())
 
     def zeros(self) -> Reals:
         return aligned_zeros(self.space.layout.size, self.dtype)

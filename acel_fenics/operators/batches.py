@@ -13,6 +13,7 @@ from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel import build
 from acel_fenics.kernel.batch import Batch, Update
+from acel_fenics.kernel.program import Program
 from acel_fenics.kernel.variant import FluxForm, Variant
 from acel_fenics.operators.face_table import FaceTable
 from acel_fenics.operators.flux_matrix import UnrepresentableFlux
@@ -88,11 +89,13 @@ class Batcher:
         return members
 
 
-def run_stage(batches: Sequence[Batch], update: Update, exchanges: Iterable[Exchange], version: int = 0) -> None:
-    """Run the cells that need no ghost while the exchanges are under way, and then the rest."""
+def add_stage(
+    program: Program, batches: Sequence[Batch], update: Update, exchanges: Iterable[Exchange], version: int = 0
+) -> None:
+    """The cells that need no ghost, while the exchanges are under way; and then the rest."""
     for batch in batches:
-        batch.run(update, False, version)
+        program.add(batch.call(False, version), update)
     for exchange in exchanges:
-        exchange.finish()
+        exchange.add_finish(program)
     for batch in batches:
-        batch.run(update, True, version)
+        program.add(batch.call(True, version), update)

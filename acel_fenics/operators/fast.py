@@ -1,13 +1,18 @@
 """The default operator: a matrix-free kernel, compiled for this CPU, that holds no flux formula."""
 
+import weakref
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.batch import Update, addresses
-from acel_fenics.operators.base import Operator
-from acel_fenics.operators.batches import Batcher, run_stage
+from acel_fenics.kernel.program import Program, Programs, Spread
+from acel_fenics.operators.base import Operator, PointLoad
+from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.halo import Exchange, Halo
 
 
@@ -21,6 +26,7 @@ class FastOperator(Operator):
         ghosts = self._halo.reserve(touched[touched >= space.cells.count])
         self._halo.allocate(dtype)
         self._exchange = Exchange(space, self._halo, ghosts, space.layout.offsets.take)
+        self._programs, self._spreads = Programs(64), dict[PointLoad, Spread]()
         batcher = Batcher(space, self.dtype)
         with batcher.compiling():
             self.batches = batcher.stages(active, lambda cells: [self._halo.beyond(cells, (ghosts, True))])
@@ -44,16 +50,46 @@ class FastOperator(Operator):
         self, state: Reals, residual: Reals, t: float, dt: float, keep: float, weight: float, advanced: Reals | None
     ) -> None:
         """The kernel's one pass: see ``struct update``."""
-        state = np.ascontiguousarray(state, dtype=self.dtype)
-        first, *others = addresses(self.space.layout.size, self.dtype, state, residual, advanced)
-        self._exchange.start(state)
-        if self.forcing.incoming is not None:
-            self._halo.driven[:] = self.forcing.incoming(t)
-        run_stage(
-            self.batches, Update(first, self._halo.values.ctypes.data, *others, dt, keep, weight), [self._exchange]
-        )
-        for load in self.forcing.loads:
-            change = dt * load.rates(t)
-            residual[load.indices] += change
+        key = id(state), id(residual), id(advanced), dt, keep, weight, self.forcing.key
+        if (program := self._programs.get(key)) is None:
+            if (exact := np.ascontiguousarray(state, dtype=self.dtype)) is not state:
+                return self.stage(exact, residual, t, dt, keep, weight, advanced)
+            program = self.program(dt)
+            self.add_stage(program, state, residual, 0.0, dt, keep, weight, advanced)
+            self._add_sources(program, residual, dt)
             if advanced is not None:
-                advanced[load.indices] += weight * change
+                self._add_sources(program, advanced, weight * dt)
+            self._programs.keep(key, program, state, residual, advanced)
+        return program.run(t)
+
+    def add_stage(
+        self,
+        program: Program,
+        state: Reals,
+        residual: Reals,
+        delay: float,
+        dt: float,
+        keep: float,
+        weight: float = 0.0,
+        advanced: Reals | None = None,
+    ) -> None:
+        """Append a stage without its sources, which stands some time after the program's own."""
+        first, *others = addresses(self.space.layout.size, self.dtype, state, residual, advanced)
+        self._exchange.add_start(program, state)
+        if (incoming := self.forcing.incoming) is not None:
+            driven = self._halo.driven
+            program.interrupt(lambda t: np.copyto(driven, incoming(t + delay), "same_kind"))
+        update = Update(first, self._halo.values.ctypes.data, *others, dt, keep, weight)
+        add_stage(program, self.batches, update, [self._exchange])
+
+    def _add_sources(self, program: Program, target: Reals, scale: float) -> None:
+        if points := self.forcing.points:
+            if points not in self._spreads:
+                self._spreads = {points: Spread(points.entries, points.matrix, self.dtype)}
+            program.spread(self._spreads[points], target, program.sample([0.0]), [scale], adds=True)
+        for field in self.forcing.fields:
+            program.interrupt(partial(_add_field, weakref.ref(target), field, scale))
+
+
+def _add_field(target: weakref.ref, field: Callable[[float], Reals], scale: float, t: float) -> None:
+    np.add(target(), scale * field(t), out=target(), casting="same_kind")

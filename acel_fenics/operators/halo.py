@@ -1,5 +1,6 @@
 """Copies of cells that lie outside a state: ghosts, the outer side of boundaries, and what clusters hand each other."""
 
+import weakref
 from collections.abc import Callable
 
 from mpi4py import MPI
@@ -12,6 +13,7 @@ from acel_fenics.discrete.layout import ALIGNMENT, field_count
 from acel_fenics.discrete.prescribed import driven_cells
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
+from acel_fenics.kernel.program import Program
 
 
 class Section:
@@ -106,16 +108,25 @@ class Exchange:
                 rows = spans(source_offsets(own) // ALIGNMENT, _padded_sizes(space, own) // ALIGNMENT)
                 self._outgoing[rank] = rows, np.empty((len(rows), ALIGNMENT), dtype=halo.values.dtype)
 
-    def start(self, source: Reals) -> None:
-        """Begin to send and receive."""
-        self.finish()
+    def add_start(self, program: Program, source: Reals) -> None:
+        """Begin to send from an array, and to receive, at this point of a program."""
+        if self._incoming or self._outgoing:
+            held = weakref.proxy(source)
+            program.interrupt(lambda t: self._start(held))
+
+    def add_finish(self, program: Program) -> None:
+        """Wait there until the ghosts have come."""
+        if self._incoming or self._outgoing:
+            program.interrupt(lambda t: self._finish())
+
+    def _start(self, source: Reals) -> None:
+        self._finish()
         self._requests = [self._comm.Irecv(buffer, rank) for rank, buffer in self._incoming.items()]
         for rank, (rows, buffer) in self._outgoing.items():
             np.take(source.reshape(-1, ALIGNMENT), rows, axis=0, out=buffer, mode="clip")
             self._requests.append(self._comm.Isend(buffer, rank))
 
-    def finish(self) -> None:
-        """Wait until the ghosts are there."""
+    def _finish(self) -> None:
         if self._requests:
             MPI.Request.Waitall(self._requests)
             self._requests = []

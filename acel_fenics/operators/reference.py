@@ -60,8 +60,10 @@ class ReferenceOperator(Operator):
         self._project([self.form, *self._feedback], self._conserved)
         self._project(self._response, self._conserved)
         self._unload(self._conserved, self._views(rate))
-        for load in self.forcing.loads:
-            rate[load.indices] += load.rates(t)
+        if points := self.forcing.points:
+            rate[points.entries] += points.matrix @ np.array([function(np.array(t)) for function in points.functions])
+        for field in self.forcing.fields:
+            rate += field(t)
         return rate
 
     def energy(self, conserved: Reals) -> float:

@@ -165,7 +165,7 @@ class RunFolder:
         wishes = np.array([self._stop_requested.is_set(), now > self._next_checkpoint, now > self._next_traces])
         self._space.comm.Allreduce(MPI.IN_PLACE, wishes, MPI.LOR)
         stop, save, _ = wishes
-        if wavefield.step == self._summary()["steps"] or not wishes.any():
+        if not wishes.any() or wavefield.step == self._summary()["steps"]:
             return
         self._on_root(lambda: self._write_traces(self._traces()))
         self._next_traces = monotonic() + max(TRACE_SECONDS, 50 * (monotonic() - now))

@@ -1,9 +1,8 @@
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
-from acel_fenics import Cluster, System
+from acel_fenics import System
 from acel_fenics.plugins.integrators.lserk4 import LSERK4
 
 
@@ -22,14 +21,5 @@ class ADER:
     def step(self, system: System, state: NDArray, t: float, dt: float) -> NDArray:
         if not system.clusters:
             return LSERK4().step(system, state, t, dt)
-        _advance(system.clusters, state, t, dt, second=False)
+        system.advance_clusters(state, t, dt)
         return state
-
-
-def _advance(clusters: Sequence[Cluster], state: NDArray, t: float, dt: float, second: bool) -> None:
-    *finer, coarsest = clusters
-    coarsest.predict(state, t, dt, second)
-    if finer:
-        _advance(finer, state, t, dt / 2, second=False)
-        _advance(finer, state, t + dt / 2, dt / 2, second=True)
-    coarsest.correct(state, t, dt, second)
