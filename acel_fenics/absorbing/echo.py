@@ -39,6 +39,7 @@ class Side:
         backwardness: Of an anisotropic solid's waves, which makes them grow in a PML.
         leak: The rate at which the ringing of solid layers that meet it dies away; infinite if none rings.
         to_fluid_source: Its distance from the nearest source in a fluid.
+        recorded: The least of `Survey.recorded`.
     """
 
     axis: int
@@ -52,6 +53,7 @@ class Side:
     backwardness: float = 0.0
     leak: float = math.inf
     to_fluid_source: float = math.inf
+    recorded: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ class Echo:
         energy *= (1 + phase) ** (self._dim - 3.0) * (1 + has_near_field / phase) ** 2
         records = [energy, energy / np.abs(self.s) ** 2][: 1 + survey.records_displacement]
         shares = np.max([record / record.sum(axis=1, keepdims=True) for record in records], axis=0)
-        weights = np.sqrt(shares) * self._gain(*depths)
+        weights = np.sqrt(shares) * self._gain(*depths) / side.recorded
         matters = weights.max(axis=0) > 0.05 * survey.budget.echo
         self.s, self.weights = self.s[matters], weights[:, matters]
         self._wavenumber = np.abs(self.s) / self._speed

@@ -11,6 +11,8 @@ from acel_fenics.arrays import Mask, Reals
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Force, Moment, PointSource, Source, point_sources
 
+SOLID_PRESSURE = 0.25  # about (vs/vp)^2
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -25,6 +27,7 @@ class Survey:
         records_displacement: Whether any receiver does.
         at_free_surface: The share of each station's signal that a level free surface leaves, in a solid and in a
             fluid; shape (stations, 2).
+        asks_pressure: Whether each is a receiver that lists it.
     """
 
     spectra: list[Spectrum]
@@ -34,6 +37,7 @@ class Survey:
     budget: ErrorBudget
     records_displacement: bool
     at_free_surface: Reals
+    asks_pressure: Mask
 
     @classmethod
     def of(
@@ -48,8 +52,9 @@ class Survey:
         integrates = any("displacement" in (receiver.record or ()) for receiver in receivers)
         left = [*map(_left_by_free_surface, points)]
         left += [(1.0, not {"pressure", "strain"} & set(receiver.record or ["pressure"])) for receiver in receivers]
+        asks = np.array([False] * len(points) + ["pressure" in (r.record or ()) for r in receivers], dtype=bool)
         budget = ErrorBudget(tolerance)
-        return cls(spectra, at_sources, at_receivers, duration, budget, integrates, np.reshape(left, (-1, 2)))
+        return cls(spectra, at_sources, at_receivers, duration, budget, integrates, np.reshape(left, (-1, 2)), asks)
 
     @property
     def spectrum(self) -> Spectrum | None:
@@ -65,6 +70,10 @@ class Survey:
     def stations(self) -> Reals:
         """Their positions."""
         return np.concatenate([self.sources, self.receivers])
+
+    def recorded(self, is_fluid: Mask) -> Reals:
+        """The share of the waves that each station's weakest trace shows. A solid's pressure shows no shear waves."""
+        return np.where(self.asks_pressure & ~is_fluid, SOLID_PRESSURE, 1.0)
 
     def signal(self, is_fluid: Mask, phases: Reals) -> Reals:
         """The share of its signal that each station keeps, at phases ``k d`` from a free surface (stations, ...)."""

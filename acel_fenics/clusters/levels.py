@@ -13,8 +13,9 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.mesh.cells import Cells
 
 BINS = 16  # in a doubling of the step
-CLUSTER_COST = 2e4  # of the calls that step a cluster, in the units of `cell_costs`
+CLUSTER_COST = 5e3  # of the blocks that a cluster leaves part empty, in the units of `cell_costs`
 FINER_COST, COARSER_COST = 0.9, 0.3  # for each unknown of the waves, in a cell that borders on such a cluster
+NEAR_COST = 3  # in plain steps: the two stages and four predictors that a cell near a point source takes besides
 WORTHWHILE = 1.03  # a further cluster must gain this much
 
 
@@ -45,11 +46,11 @@ class Clustering:
         Args:
             space: The discretisation.
             scales: Each cell's own time scale.
-            tied: Cells that must be on the level of their neighbours.
+            tied: Cells near a point source, which must be on the level of their neighbours.
             most: Clusters.
             longest: No level's scale is to be longer.
         """
-        comm, costs = space.comm, cell_costs(space, ader=True)
+        comm, costs = space.comm, cell_costs(space, ader=True) * (1 + NEAR_COST * tied)
         shortest = comm.allreduce(scales.min(initial=np.inf), MPI.MIN)
         # The nudge keeps a ratio of exactly two, as of rock to water, off the edge of a bin.
         bins = np.floor(BINS * np.log2(scales / shortest) + 0.1).astype(int).clip(max=BINS * most)

@@ -86,7 +86,7 @@ class Sizing:
         reading = [one.longest_crossing(one.at_a_point, budget.stations) for one in (errors, ghosted)]
         slowest = strata.slowest_at(stations, boundaries, errors.spectrum)
         sizes = np.minimum(reading[0] * slowest, reading[1] * np.maximum(slowest, self._ghost_speed))
-        signal = survey.signal(is_fluid, 2 * to_free / sizes)
+        signal = survey.signal(is_fluid, 2 * to_free / sizes) * survey.recorded(is_fluid)
         sizes *= signal.clip(1e-3) ** (1 / degree)
 
         count, cells = len(survey.sources), NEAR_FIELD + max(math.log(0.003 / budget.stations, NEAR_FIELD_DECAY), 0)
