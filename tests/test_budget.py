@@ -11,6 +11,7 @@ from acel_fenics.exact import layered_traces
 from acel_fenics.plugins import Fluid, Gridded, Isotropic, Thomsen
 
 slow = pytest.mark.slow
+GRANITE, STEEL = Isotropic(vp=5500, vs=3070, density=2700), Isotropic(vp=5900, vs=3230, density=7850)
 MUD = Isotropic(vp=1700, vs=200, density=1800)
 
 
@@ -60,6 +61,15 @@ CASES = {
         (-100, -150), (800, 150), [(WATER, None), (MUD, 0)], "pml",
         [af.Injection((0, 2), af.Ricker(2.0))], [af.Receiver("G", (750, 0), side="solid")], 5.4,
     ),
+    "round-off": posed(
+        (-800, -2200), (3300, 0), [(Isotropic(vp=1560, vs=300, density=1800), None), (GRANITE, -1000)], "free",
+        [af.Moment((0, -1000), af.SmoothStep(1.0), tensor={"xx": 1e15, "yy": -1e15, "xy": 1e15})],
+        [af.Receiver("G", (2500, 0))], 26,
+    ),
+    "ringing plate": posed(
+        (-4.5e-3, -7.7e-3), (0.04, 4.5e-3), [(WATER, None), (STEEL, 0), (WATER, -3e-3)], "pml",
+        [af.Moment((0, -3e-4), af.Ricker(3.2e5), tensor={"xy": 1.0})], [af.Receiver("G", (0.037, -1e-4))], 8e-5,
+    ),
     "crack": posed(
         (-200, -200), (800, 200), [(ROCK, None), (WATER, 1), (ROCK, -1)], "pml",
         [af.Injection((0, 0), af.Ricker(2.0))], [hydrophone(600, 0)], 2.8,
@@ -77,6 +87,12 @@ def test_traces_are_within_the_tolerance_with_no_warning(name, warnings_logged):
 @pytest.mark.parametrize("tolerance", [0.05, 1e-3, pytest.param(1e-4, marks=slow)])
 def test_the_tolerance_sets_the_error(tolerance):
     assert tolerance / 30 < worst(CASES["grazing"], degree=5, tolerance=tolerance) < tolerance
+
+
+def test_a_lasting_moment_under_soft_ground_takes_double_precision():
+    problem = CASES["round-off"] | {"time": af.Time(26, dt=1), "solver": af.Solver(degree=5)}
+    assert af.Simulation(**problem).summary["precision"] == "double"
+    assert af.Simulation(**problem | {"sources": [force((0, -1000), 0.15)]}).summary["precision"] == "single"
 
 
 @pytest.mark.parametrize("tolerance", [0, -1, 1, np.nan, "1%", None])

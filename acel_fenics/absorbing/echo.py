@@ -39,6 +39,7 @@ class Side:
         backwardness: Of an anisotropic solid's waves, which makes them grow in a PML.
         leak: The rate at which the ringing of solid layers that meet it dies away; infinite if none rings.
         to_fluid_source: Its distance from the nearest source in a fluid.
+        stiffness: The greatest `Stratum.stiffness`.
         recorded: The least of `Survey.recorded`.
     """
 
@@ -53,6 +54,7 @@ class Side:
     backwardness: float = 0.0
     leak: float = math.inf
     to_fluid_source: float = math.inf
+    stiffness: float = 1.0
     recorded: float = 1.0
 
 
@@ -134,7 +136,7 @@ class Echo:
         # They pass a wave on as a Pade approximant does, and follow 1/r as Chebyshev's series does.
         phase = (after.exponent - before.exponent) / 2
         # A guided wave spends one degree of a simplex's polynomials on its decay away from the guide.
-        missed = 3 * np.where(self._spreads, _pade_miss(phase, degree + 1), _pade_miss(phase, degree))
+        missed = 3 * self._side.stiffness * np.where(self._spreads, _pade_miss(phase, degree + 1), _pade_miss(phase, degree))
         near = self._offset / 100
         widening = np.sqrt(np.abs(after.across + near) / np.abs(before.across + near))
         return before.amplitude * np.minimum(missed + ((widening - 1) / (widening + 1)) ** (2 * degree), 1)

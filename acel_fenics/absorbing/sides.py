@@ -48,6 +48,7 @@ def of_box(strata: Strata, boundaries: Boundaries, survey: Survey) -> dict[str, 
             backwardness=max(backward[along]),
             leak=math.inf if is_level else leak,
             to_fluid_source=np.abs(in_fluid[:, axis] - bounds[high, axis]).min(initial=np.inf),
+            stiffness=max(layer.stiffness for layer in stack[along]),
             recorded=survey.recorded(is_fluid).min(initial=1),
         )
     return found

@@ -37,4 +37,4 @@ class ErrorBudget:
     @property
     def round_off(self) -> float:
         """That of single precision."""
-        return 0.1 * self.tolerance
+        return 0.15 * self.tolerance

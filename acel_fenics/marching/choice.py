@@ -13,10 +13,11 @@ from acel_fenics.logs import logger
 from acel_fenics.marching import schedule, stability
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
+from acel_fenics.problem.sources import Moment
 
 log = logger(__name__)
 
-SINGLE_ERROR = 3e-5  # what round-off can do to a long run in single precision
+ROUNDING = 6e-7  # ten times that of single precision
 SINGLE_RANGE = (1e-15, 1e25)  # of the rates that a source gives: its waves then neither underflow nor overflow
 
 
@@ -58,7 +59,23 @@ def _cost_of_lserk(space: Space) -> float:
 
 def _single_will_do(posed: Discretised, solver: Solver, excitation: Excitation) -> bool:
     """Only waves from point sources have a known error. Stiff cells would amplify the round-off."""
-    allowed = ErrorBudget(min(posed.error, solver.tolerance)).round_off
-    if solver.operator != "fast" or hasattr(solver.integrator, "implicit_cells") or allowed < SINGLE_ERROR:
+    if solver.operator != "fast" or hasattr(solver.integrator, "implicit_cells") or posed.spectrum is None:
         return False
-    return SINGLE_RANGE[0] < excitation.peak_rate < SINGLE_RANGE[1]
+    allowed = ErrorBudget(min(posed.error, solver.tolerance)).round_off
+    is_in_range = SINGLE_RANGE[0] < excitation.peak_rate < SINGLE_RANGE[1]
+    return is_in_range and _round_off(posed.space, posed.spectrum.central, solver, excitation) < allowed
+
+
+def _round_off(space: Space, omega: float, solver: Solver, excitation: Excitation) -> float:
+    """The error that single precision leaves in a trace.
+
+    Each step of a radian rounds the field at a source. A moment's, or one that lasts, exceeds the waves by about as
+    many times as a wave is longer than those cells.
+    """
+    near, anywhere = (
+        1 / (omega * costs.LSERK_STEP[space.dim] * min(space.comm.allgather(scales.min(initial=np.inf))))
+        for scales in (space.time_scales[excitation.near_points], space.time_scales)
+    )
+    steps = near if hasattr(solver.integrator, "most_clusters") else anywhere
+    is_strong = np.isinf(excitation.quiet_from) or any(isinstance(source, Moment) for source in excitation.sources)
+    return ROUNDING * max(steps * (near if is_strong else 1), 30)
