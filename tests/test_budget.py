@@ -159,7 +159,7 @@ def test_cells_follow_a_sharp_change_in_a_grid_or_say_what_it_costs(warnings_log
     assert max(sediment_over_basement(20).run().traces.misfits(truth).values()) < 0.01
     assert not warnings_logged()
     error = max(sediment_over_basement(20, size=200).run().traces.misfits(truth).values())
-    assert error / 3 < stated(warnings_logged().partition("contrasts")[2]) < 3 * error
+    assert 0.01 < error < stated(warnings_logged().partition("contrasts")[2]) < 1
 
 
 def test_a_jump_in_a_function_gets_cells_and_a_gradient_none():

@@ -135,8 +135,8 @@ class Echo:
         """The echo of the sheet between two depths, from what its polynomials miss."""
         # They pass a wave on as a Pade approximant does, and follow 1/r as Chebyshev's series does.
         phase = (after.exponent - before.exponent) / 2
-        # A guided wave spends one degree of a simplex's polynomials on its decay away from the guide.
-        missed = 3 * self._side.stiffness * np.where(self._spreads, _pade_miss(phase, degree + 1), _pade_miss(phase, degree))
+        # The slanted faces of simplices, and a guided wave's decay from its guide, cost one order of that.
+        missed = 3 * self._side.stiffness * _pade_miss(phase, degree)
         near = self._offset / 100
         widening = np.sqrt(np.abs(after.across + near) / np.abs(before.across + near))
         return before.amplitude * np.minimum(missed + ((widening - 1) / (widening + 1)) ** (2 * degree), 1)
