@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from commands import ROOT, acel, python
+from commands import ROOT, python
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
@@ -21,8 +21,7 @@ def test_the_tutorial_makes_runs_and_checks_its_own_model(tmp_path):
     (make_model, check), (case,) = blocks(TUTORIAL, "python"), blocks(TUTORIAL, "toml")
     python("-c", make_model, cwd=tmp_path)
     (tmp_path / "slope.toml").write_text(case)
-    acel("run", "slope.toml", "--out", "slope", cwd=tmp_path)
-    assert "the worst trace changes by 0." in python("-c", check, cwd=tmp_path).stdout
+    assert "the worst trace is off by 0." in python("-c", check, cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
