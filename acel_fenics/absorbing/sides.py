@@ -44,7 +44,7 @@ def of_box(strata: Strata, boundaries: Boundaries, survey: Survey) -> dict[str, 
             guided=guided,
             is_solid=not all(layer.is_fluid for layer in stack),
             detour=_detour(boundaries, bounds, axis, len(stack) > 1),
-            depths=depths,
+            depths=depths if is_level else depths + np.inf,  # an upright side keeps a wave's tilt, and so its ghost
             backwardness=max(backward[along]),
             leak=math.inf if is_level else leak,
             to_fluid_source=np.abs(in_fluid[:, axis] - bounds[high, axis]).min(initial=np.inf),

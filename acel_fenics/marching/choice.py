@@ -17,7 +17,7 @@ from acel_fenics.problem.sources import Moment
 
 log = logger(__name__)
 
-ROUNDING = 6e-7  # ten times that of single precision
+ROUNDING = 1e-7  # that of single precision
 SINGLE_RANGE = (1e-15, 1e25)  # of the rates that a source gives: its waves then neither underflow nor overflow
 
 
@@ -70,12 +70,19 @@ def _round_off(space: Space, omega: float, solver: Solver, excitation: Excitatio
     """The error that single precision leaves in a trace.
 
     Each step of a radian rounds the field at a source. A moment's, or one that lasts, exceeds the waves by about as
-    many times as a wave is longer than those cells.
+    many times as a wave is longer than those cells. The factors are those of runs in both precisions.
     """
     near, anywhere = (
         1 / (omega * costs.LSERK_STEP[space.dim] * min(space.comm.allgather(scales.min(initial=np.inf))))
         for scales in (space.time_scales[excitation.near_points], space.time_scales)
     )
     steps = near if hasattr(solver.integrator, "most_clusters") else anywhere
-    is_strong = np.isinf(excitation.quiet_from) or any(isinstance(source, Moment) for source in excitation.sources)
-    return ROUNDING * max(steps * (near if is_strong else 1), 30)
+    moments = [source for source in excitation.sources if isinstance(source, Moment)]
+    lasts = np.isinf(excitation.quiet_from) or any(map(_lasts, moments))
+    return ROUNDING * max(steps * (3 * near if lasts else near if moments else 6), 200)
+
+
+def _lasts(source: Moment) -> bool:
+    start, end = source.wavelet.span
+    values = np.abs(source.wavelet(np.linspace(start, end, 101)))
+    return bool(values[-1] > 0.1 * values.max())
