@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -41,16 +42,22 @@ class Survey:
 
     @classmethod
     def of(
-        cls, sources: Sequence[Source], receivers: Sequence[Receiver], end: float, dim: int, tolerance: float
+        cls,
+        sources: Sequence[Source],
+        receivers: Sequence[Receiver],
+        end: float,
+        dim: int,
+        tolerance: float,
+        stiffness: float = 3**0.5,
     ) -> "Survey":
-        """Gather it from sources and receivers that have whole positions."""
+        """Gather it from sources and receivers that have whole positions. `stiffness` is vp/vs at the surface."""
         points = list(point_sources(sources).values())
         spectra = Spectrum.of_each(points, end, tolerance)
         at_sources = np.array([source.position for source in points], dtype=float).reshape(-1, dim)
         at_receivers = np.array([receiver.position for receiver in receivers], dtype=float).reshape(-1, dim)
         duration = max(end - min((spectrum.onset for spectrum in spectra), default=0.0), 0.1 * end)
         integrates = any("displacement" in (receiver.record or ()) for receiver in receivers)
-        left = [*map(_left_by_free_surface, points)]
+        left = [_left_by_free_surface(source, stiffness) for source in points]
         left += [(1.0, not {"pressure", "strain"} & set(receiver.record or ["pressure"])) for receiver in receivers]
         asks = np.array([False] * len(points) + ["pressure" in (r.record or ()) for r in receivers], dtype=bool)
         budget = ErrorBudget(tolerance)
@@ -81,12 +88,17 @@ class Survey:
         return np.hypot(left, phases.T / np.hypot(1, phases.T)).clip(max=1).T
 
 
-def _left_by_free_surface(source: PointSource) -> tuple[float, float]:
-    """The pressure vanishes there, and with it a fluid's level motion; so does a solid's shear on level planes."""
+def _left_by_free_surface(source: PointSource, stiffness: float) -> tuple[float, float]:
+    """The pressure vanishes there, and with it a fluid's level motion. So does a solid's traction on level planes:
+    it has no shear on them, and its upright strain follows from its level ones.
+    """
     if isinstance(source, Force):
         return 1.0, abs(source.direction[-1]) / float(np.linalg.norm(source.direction))
     if isinstance(source, Moment):
         up = "xyz"[len(source.position) - 1]
-        kept = [value for name, value in source.tensor.items() if name.count(up) != 1]
+        level = [a + b for a, b in combinations_with_replacement("xyz"[: len(source.position) - 1], 2)]
+        tensor = {"".join(sorted(name)): value for name, value in source.tensor.items()}
+        following = (1 - 2 / stiffness**2) * tensor.get(2 * up, 0)
+        kept = [tensor.get(name, 0) - following * (name[0] == name[1]) for name in level]
         return float(np.linalg.norm(kept) / np.linalg.norm(list(source.tensor.values()))), 0.0
     return 0.0, 0.0

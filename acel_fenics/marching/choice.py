@@ -63,7 +63,8 @@ def _single_will_do(posed: Discretised, solver: Solver, excitation: Excitation) 
         return False
     allowed = ErrorBudget(min(posed.error, solver.tolerance)).round_off
     is_in_range = SINGLE_RANGE[0] < excitation.peak_rate < SINGLE_RANGE[1]
-    return is_in_range and _round_off(posed.space, posed.spectrum.central, solver, excitation) < allowed
+    lowest = posed.survey.extreme_spectra[0].central
+    return is_in_range and _round_off(posed.space, lowest, solver, excitation) < allowed * posed.weakest
 
 
 def _round_off(space: Space, omega: float, solver: Solver, excitation: Excitation) -> float:

@@ -77,14 +77,21 @@ class Discretised:
     """A problem with its degree and positions resolved, and its space.
 
     Attributes:
-        spectrum: Of the point sources, if there are any.
-        error: What to expect in their traces; 0 if there are none.
+        survey: Its stations and their band.
+        error: What to expect in the traces of its point sources; 0 if there are none.
+        weakest: The share of the waves that the weakest trace shows, as far as that is known.
     """
 
     problem: Problem
     space: Space
-    spectrum: Spectrum | None
+    survey: Survey
     error: float
+    weakest: float = 1.0
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """Of the point sources, if there are any."""
+        return self.survey.spectrum
 
 
 def discretise(problem: Problem, comm: MPI.Comm) -> Discretised:
@@ -109,7 +116,8 @@ class BoxPlan:
         self.boundaries = Boundaries(problem.boundaries, dim)
         if box.bodies and self.boundaries.periodic:
             raise InputError("bodies: a box with bodies cannot be periodic")
-        self.survey = _survey(problem.placed(dim, strata.level_heights), dim)
+        solids = [layer.stiffness for layer in strata.layers.values() if not layer.is_fluid]
+        self.survey = _survey(problem.placed(dim, strata.level_heights), dim, *solids[:1])
         around = sides.of_box(strata, self.boundaries, self.survey)
         layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.survey)
         self.plan, self.error = resolution.plan_box(strata, layers, problem.solver, budget)
@@ -124,9 +132,18 @@ def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:
     used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
     space = Space(Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs)
     sources, receivers = stations.settle(problem.sources, problem.receivers, decided.strata, decided.survey, space)
-    return Discretised(
-        replace(problem, sources=sources, receivers=receivers), space, decided.survey.spectrum, decided.error
-    )
+    settled = replace(problem, sources=sources, receivers=receivers)
+    return Discretised(settled, space, decided.survey, decided.error, _weakest(decided))
+
+
+def _weakest(decided: BoxPlan) -> float:
+    survey, strata = decided.survey, decided.strata
+    if not survey.spectrum:
+        return 1.0
+    _, is_fluid, speeds = strata.media_at(survey.stations)
+    phases = 2 * survey.spectrum.central * strata.distance_to_free(decided.boundaries, survey.stations) / speeds
+    shares = (survey.signal(is_fluid, phases) * survey.recorded(is_fluid))[len(survey.sources) :]
+    return float(shares[shares > 1e-3].min(initial=1))  # the rest are silent
 
 
 def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
@@ -145,8 +162,8 @@ def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
     budget.require(cells.global_count, math.comb(degree + dim, dim) * fields / cells.global_count)
     space = Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs)
     placed = problem.placed(dim, partial(level_heights, cells, space.media, space.interior[1, -1]))
-    return Discretised(placed, space, survey.spectrum, error)
+    return Discretised(placed, space, survey, error)
 
 
-def _survey(problem: Problem, dim: int) -> Survey:
-    return Survey.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance)
+def _survey(problem: Problem, dim: int, *stiffness: float) -> Survey:
+    return Survey.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance, *stiffness)
