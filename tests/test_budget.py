@@ -91,12 +91,10 @@ def test_the_tolerance_sets_the_error(tolerance):
 
 def test_a_moment_that_a_free_surface_cancels():
     ice, floor = Isotropic(vp=3600, vs=1800, density=917), Isotropic(vp=2030, vs=1230, density=2400)
-    source = af.Moment((0, -5), af.Ricker(4.0), tensor={"xx": 0.5, "yy": 1.0})
+    source = af.Moment((0, -3), af.Ricker(2.5), tensor={"xx": 0.5, "yy": 1.0})
     stack = [(ice, None), (WATER, -60), (floor, -80)]
-    assert (
-        worst(posed((-200, -280), (830, 0), stack, "free", [source], [af.Receiver("G", (620, 0))], 1.8), degree=4)
-        < 0.01
-    )
+    problem = posed((-200, -280), (830, 0), stack, "free", [source], [af.Receiver("G", (620, 0))], 2.2)
+    assert worst(problem, degree=4) < 0.01
 
 
 def test_a_lasting_moment_under_soft_ground_takes_double_precision():
