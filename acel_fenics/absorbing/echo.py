@@ -204,7 +204,9 @@ def _waves(side: Side, survey: Survey) -> list[tuple[float, ...]]:
 
     # Steep waves are the shortest across a sheet. Layers, and what a sheet scatters, send them to any offset.
     unseen, near, shallow = (np.inf, np.inf), across.min(), rankings[2].argmax()
-    waves = [(side.speeds[0], near, 0, near, 1, 0, depths[first[shallow]], depths[second[shallow]])]
+    waves: list[tuple[float, ...]] = [
+        (side.speeds[0], near, 0, near, 1, 0, depths[first[shallow]], depths[second[shallow]])
+    ]
     for k in {int((ranking + 1e-9 * offset / offset.max()).argmax()) for ranking in rankings}:
         for speed in speeds:
             # A layer that rings sends waves up and down for as long, and they graze a side.

@@ -88,8 +88,8 @@ class FastOperator(Operator):
                 self._spreads = {points: Spread(points.entries, points.matrix, self.dtype)}
             program.spread(self._spreads[points], target, program.sample([0.0]), [scale], adds=True)
         for field in self.forcing.fields:
-            program.interrupt(partial(_add_field, weakref.ref(target), field, scale))
+            program.interrupt(partial(_add_field, weakref.proxy(target), field, scale))
 
 
-def _add_field(target: weakref.ref, field: Callable[[float], Reals], scale: float, t: float) -> None:
-    np.add(target(), scale * field(t), out=target(), casting="same_kind")
+def _add_field(target: Reals, field: Callable[[float], Reals], scale: float, t: float) -> None:
+    target[:] += scale * field(t)
