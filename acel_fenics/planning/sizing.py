@@ -89,7 +89,9 @@ class Sizing:
         signal = survey.signal(is_fluid, 2 * to_free / sizes) * survey.recorded(is_fluid)
         sizes *= signal.clip(1e-3) ** (1 / degree)
 
-        count, cells = len(survey.sources), NEAR_FIELD + max(math.log(0.003 / budget.stations, NEAR_FIELD_DECAY), 0)
+        count = len(survey.sources)
+        sent = min(strata.escaping(layer, errors.spectrum) for layer in np.unique(self.layers[:count]))
+        cells = NEAR_FIELD + max(math.log(0.003 / (budget.stations * sent), NEAR_FIELD_DECAY), 0)
         self.nearest, self.unresolved = cells * self.base / MOST_REFINEMENT, 0
         if len(survey.receivers):
             to_sources = KDTree(survey.sources).query(survey.receivers)[0]
