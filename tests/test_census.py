@@ -74,3 +74,9 @@ def test_the_census_writes_a_row_for_each_case(census, tmp_path, monkeypatch, ca
     (row,) = map(json.loads, out.read_text().splitlines())
     assert 0 < row["worst"] == max(row["misfits"].values()) < 0.01 and row["seconds"] > 0
     assert "100.0% within 1%" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1119, 4075], ids=["round-off under the sea surface", "a thin, soft layer"])
+def test_hard_cases_are_within_the_tolerance(census, flat, seed, tmp_path):
+    assert census.measure(flat, seed, 2, None, tmp_path / "case")["worst"] < 0.01

@@ -40,6 +40,7 @@ def simulated() -> af.Traces:
         boundaries={"default": "pml", "top": "free"},
         time=af.Time(9, 0.008),
         solver=af.Solver(degree=5),
+        pml=af.PML(thickness=7000, cells=4),  # a step in the moment has long periods
     ).run()
     say(result.summary)
     return result.traces
