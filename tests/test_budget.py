@@ -113,7 +113,7 @@ def stated(text):
     return float(re.search(r"([\d.]+)%", text)[1]) / 100
 
 
-@pytest.mark.parametrize(("name", "thickness"), [("grazing", 300), ("static", 5000)])
+@pytest.mark.parametrize(("name", "thickness"), [pytest.param("grazing", 300, marks=slow), ("static", 5000)])
 def test_a_pml_that_is_too_thin_says_how_much_it_returns(name, thickness, warnings_logged):
     error = worst(CASES[name] | {"pml": af.PML(thickness=thickness)}, degree=5)
     assert "PML" in warnings_logged()

@@ -5,9 +5,10 @@ from commands import ROOT, python
 from matplotlib.image import imread
 
 DEMOS = sorted(path.stem for path in (ROOT / "demos").glob("*.py") if path.stem != "common")
+LONG = ("fracture", "hti", "orthorhombic", "salt")  # even when quick
 
 
-@pytest.mark.parametrize("name", DEMOS)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in DEMOS])
 def test_demo_meets_its_check_and_draws(name, tmp_path):
     printed = python(ROOT / "demos" / f"{name}.py", "--quick", "--out", tmp_path).stdout
     assert "(limit " in printed
