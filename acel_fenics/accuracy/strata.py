@@ -146,14 +146,14 @@ class Strata:
                 found = np.minimum(found, self.distances_to_tops(points)[0] if name == "top" else level)
         return found
 
-    def escaping(self, index: int, spectrum: Spectrum) -> float:
-        """The share of its own field that a source in a layer sends afar. One that is too thin to carry waves leaves
-        that to the stiffest.
+    def escaping(self, index: int, omega: Reals | float) -> Reals:
+        """The share of its own field that a source in a layer sends afar. One that is under half a wavelength thick
+        leaves that to the stiffest.
         """
         layer = self.layers[index]
         moduli = {key: one.softest[2] * one.slowest**2 for key, one in self.layers.items()}
-        is_open = index == max(self.layers) or layer.thickest * spectrum.central > np.pi * layer.slowest
-        return 1.0 if is_open else moduli[index] / max(moduli.values())
+        is_open = (index == max(self.layers)) | (layer.thickest * omega > np.pi * layer.slowest)
+        return np.where(is_open, 1.0, moduli[index] / max(moduli.values()))
 
     def guides(self, boundaries: Boundaries) -> Mask:
         """Which of the `mean_tops` a wave can run along: the interfaces, and free faces of a solid."""

@@ -16,6 +16,7 @@ from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.planning.memory import Budget
+from acel_fenics.problem.sources import Moment
 
 GRADING = 0.5  # how fast cells grow with distance from an interface
 MOST_REFINEMENT = 64  # round a station
@@ -29,11 +30,16 @@ Spacing = Callable[[int, Reals, int | None], Reals]
 
 
 def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> WaveErrors:
-    """In 3-D, a source within a wavelength of a surface or an interface gives its waves more high frequencies."""
+    """A source's waves have more high frequencies in a thin, soft solid; and in 3-D, near a surface or an interface."""
     spectrum, dim = survey.spectra[-1], len(strata.box.min)
-    delays = strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / strata.media_at(survey.sources)[2]
+    layers, is_fluid, speeds = strata.media_at(survey.sources)
+    delays = strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / speeds
     if dim == 3 and delays.min(initial=np.inf) < 2 * np.pi / spectrum.central:
         spectrum = spectrum.filtered(np.sqrt(spectrum.omega))
+    if not is_fluid.all():  # such a layer rings from a quarter of a wavelength on
+        sent = [strata.escaping(layer, 2 * spectrum.omega) for layer in np.unique(layers[~is_fluid])]
+        power = (dim + 1 + 2 * isinstance(spectrum.source, Moment)) / 4  # of the modulus, in a far wave's amplitude
+        spectrum = spectrum.filtered(np.min(sent, axis=0) ** power)
     stiffness = max(layer.stiffness for layer in strata.layers.values() if layer.slowest < 1.5 * strata.slowest)
     return WaveErrors(spectrum, dim, degree, survey.duration, stiffness)
 
@@ -90,7 +96,7 @@ class Sizing:
         sizes *= signal.clip(1e-3) ** (1 / degree)
 
         count = len(survey.sources)
-        sent = min(strata.escaping(layer, errors.spectrum) for layer in np.unique(self.layers[:count]))
+        sent = min(strata.escaping(layer, survey.spectra[-1].central) for layer in np.unique(self.layers[:count]))
         cells = NEAR_FIELD + max(math.log(0.003 / (budget.stations * sent), NEAR_FIELD_DECAY), 0)
         self.nearest, self.unresolved = cells * self.base / MOST_REFINEMENT, 0
         if len(survey.receivers):
