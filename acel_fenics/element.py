@@ -31,13 +31,16 @@ def barycentric(points: Reals) -> Reals:
 
 
 class Element:
-    """Polynomials of one degree on a triangle or a tetrahedron."""
+    """Polynomials of one degree on a triangle or a tetrahedron.
 
-    def __init__(self, dim: int, degree: int) -> None:
-        self.dim, self.degree = dim, degree
+    Its own `points` have the simplex's symmetry, unless they are those that checkpoints of format 1 were made with.
+    """
+
+    def __init__(self, dim: int, degree: int, first_format: bool = False) -> None:
+        self.dim, self.degree, self.first_format = dim, degree, first_format
         self.cell_name = "tetrahedron" if dim == 3 else "triangle"
         self.size = len(exponents(dim + 1, degree))
-        self.points, self.weights = self.quadrature(2 * degree)
+        self.points, self.weights = self.quadrature(2 * degree) if first_format else self._symmetric_rule()
         self.at_points = self.tabulate(self.points)
         self.mass = self.at_points.T @ (self.weights[:, None] * self.at_points)
         self.mass_root = np.linalg.cholesky(self.mass).T
@@ -54,6 +57,17 @@ class Element:
     def quadrature(self, degree: int) -> tuple[Reals, Reals]:
         """Barycentric points and positive weights of a rule that is exact to `degree`."""
         rule = basix.QuadratureType.xiao_gimbutas if degree <= 15 else basix.QuadratureType.gauss_jacobi
+        return self._basix_rule(degree, rule)
+
+    def _symmetric_rule(self) -> tuple[Reals, Reals]:
+        if self.dim == 2 or self.degree == 0:
+            return self._basix_rule(2 * self.degree, basix.QuadratureType.xiao_gimbutas)
+        from modepy import JaskowiecSukumarQuadrature  # slow to import
+
+        rule = JaskowiecSukumarQuadrature(2 * self.degree, 3)
+        return barycentric((rule.nodes.T + 1) / 2), rule.weights / rule.weights.sum()
+
+    def _basix_rule(self, degree: int, rule: basix.QuadratureType) -> tuple[Reals, Reals]:
         points, weights = basix.make_quadrature(basix.CellType[self.cell_name], degree, rule)
         return barycentric(np.asarray(points)), np.asarray(weights) * math.factorial(self.dim)
 

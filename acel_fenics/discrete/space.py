@@ -38,10 +38,11 @@ class Space:
         degree: int,
         flux: Flux,
         slabs: Sequence[Slab] = (),
+        first_format: bool = False,
     ) -> None:
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
         self.incoming, self._materials, self._boundaries = boundaries.incoming, materials, boundaries
-        self.element = Element(self.dim, degree)
+        self.element = Element(self.dim, degree, first_format)
         self.interior = interior(cells.bounds, slabs)
         is_added = any(slab.steps for slab in slabs)  # the materials at the box's sides are carried into such layers
         self.media = Media(cells, self.element, materials, self.interior if is_added else None)
@@ -59,8 +60,8 @@ class Space:
 
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""
-        cells, degree = Cells(mesh, self._boundaries.periodic), self.element.degree
-        return Space(cells, self._materials, self._boundaries, degree, self.flux, self.absorber.slabs)
+        cells, element, slabs = Cells(mesh, self._boundaries.periodic), self.element, self.absorber.slabs
+        return Space(cells, self._materials, self._boundaries, element.degree, self.flux, slabs, element.first_format)
 
     def response(self, group: Group, conserved: Reals) -> Reals:
         """Velocity and stress from momentum and strain, both of shape (cells, nodes, fields)."""

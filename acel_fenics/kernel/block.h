@@ -43,7 +43,7 @@ struct block {
   vec normal[FACES][DIM];     /* outward */
   vec slope[FACES];           /* the gradient of barycentric coordinate f is -slope[f] * normal[f] */
   vec flux[FACES][FLUX_SIZE]; /* times the slope, which scales the lift */
-  struct material material[VARIES ? POINTS : 1];
+  struct material material[VARIES ? 1 + POINTS : 1]; /* the mean, then that at each point */
   vec sponge;                   /* gamma */
   vec shift;                    /* alpha */
   vec shift_slope;              /* beta */

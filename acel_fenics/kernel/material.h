@@ -1,6 +1,6 @@
 /* From the rates of momentum and strain to those of velocity and stress. */
 #pragma once
-#include "dense.h"
+#include "block.h"
 
 INLINE void respond(const struct material *restrict material, vec value[restrict FIELDS]) {
   const vec *moduli = material->moduli;
@@ -25,17 +25,19 @@ INLINE void respond(const struct material *restrict material, vec value[restrict
 #endif
 }
 
+NOINLINE void apply_mean_material(const struct block *block, vec (*restrict rate)[FIELDS]) {
+  const struct material material = block->material[0];
+  for (int node = 0; node < NODES; node++) respond(&material, rate[node]);
+}
+
 #if VARIES
 /* Weight-adjusted DG: multiply at the quadrature points, and project back. */
 NOINLINE void apply_material(const struct block *block, vec (*restrict rate)[FIELDS]) {
   vec at_points[POINTS][FIELDS];
-  multiply(POINTS, NODES, (const real *)AT_POINTS, FIELDS, rate[0], at_points[0]);
-  for (int point = 0; point < POINTS; point++) respond(&block->material[point], at_points[point]);
-  multiply(NODES, POINTS, (const real *)PROJECTION, FIELDS, at_points[0], rate[0]);
+  for (int field = 0; field < FIELDS; field++) to_points(&rate[0][field], FIELDS, &at_points[0][field], FIELDS);
+  for (int point = 0; point < POINTS; point++) respond(&block->material[1 + point], at_points[point]);
+  for (int field = 0; field < FIELDS; field++) from_points(&at_points[0][field], FIELDS, &rate[0][field], FIELDS);
 }
 #else
-NOINLINE void apply_material(const struct block *block, vec (*restrict rate)[FIELDS]) {
-  const struct material material = block->material[0];
-  for (int node = 0; node < NODES; node++) respond(&material, rate[node]);
-}
+#define apply_material apply_mean_material
 #endif

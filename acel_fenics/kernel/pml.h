@@ -3,7 +3,6 @@
  * Each component is worked on once its face terms are lifted, and replaced by its own rate.
  */
 #pragma once
-#include "dense.h"
 #include "volume.h"
 
 struct layer {
@@ -61,14 +60,12 @@ NOINLINE void advance_memory(const struct block *block, struct layer *layer, int
 #if DAMPING_VARIES
 /* Multiply by the damping at the quadrature points, and project back. */
 NOINLINE void finish_layer(const struct block *block, struct layer *layer) {
-  for (int a = 0; a < AXES; a++) {
-    vec at_points[POINTS][PER_AXIS], (*stretched)[PER_AXIS] = layer->stretched[a];
-    multiply(POINTS, NODES, (const real *)AT_POINTS, PER_AXIS, stretched[0], at_points[0]);
-    for (int point = 0; point < POINTS; point++)
-      EACH(k, PER_AXIS) at_points[point][k] *= block->damping[point][a];
-    multiply(NODES, POINTS, (const real *)PROJECTION, PER_AXIS, at_points[0], stretched[0]);
-    for (int node = 0; node < NODES; node++)
-      EACH(k, PER_AXIS) layer->memory[node][a * PER_AXIS + k] -= stretched[node][k];
+  for (int m = 0; m < MEMORY; m++) {
+    vec at_points[POINTS], damped[NODES];
+    to_points(&layer->stretched[m / PER_AXIS][0][m % PER_AXIS], PER_AXIS, at_points, 1);
+    for (int point = 0; point < POINTS; point++) at_points[point] *= block->damping[point][m / PER_AXIS];
+    from_points(at_points, 1, damped, 1);
+    for (int node = 0; node < NODES; node++) layer->memory[node][m] -= damped[node];
   }
 }
 #else

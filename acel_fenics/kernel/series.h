@@ -57,7 +57,7 @@ INLINE void sum_series(const struct block *block, real dt, int terms, const vec 
 #else
 enum { SERIES_SIZE = CELL_SIZE };
 
-NOINLINE void apply_locally(const struct block *block, vec cells[restrict CELL_SIZE], struct stream *stream) {
+NOINLINE void apply_locally(const struct block *block, int roughly, vec cells[restrict CELL_SIZE], struct stream *stream) {
   vec low[LOW_NODES][FIELDS], (*values)[FIELDS] = (vec(*)[FIELDS])cells;
   volume_terms(block, values, low);
   struct layer layer;
@@ -68,7 +68,10 @@ NOINLINE void apply_locally(const struct block *block, vec cells[restrict CELL_S
   }
   for (int m = 0; m < MEMORY; m++) advance_memory(block, &layer, m / PER_AXIS, m % PER_AXIS, 0, 1, values);
   finish_layer(block, &layer);
-  apply_material(block, values);
+  if (roughly)
+    apply_mean_material(block, values);
+  else
+    apply_material(block, values);
 }
 
 INLINE void sum_series(const struct block *block, real dt, int terms, const vec *whole, const vec *half, vec *cells,
@@ -77,7 +80,7 @@ INLINE void sum_series(const struct block *block, real dt, int terms, const vec 
   for (int k = 0; other && k < NODES * FIELDS; k++) other[k] = half[0] * cells[k];
   for (int k = 0; k < UNKNOWNS; k++) power[k] = dt * cells[k], cells[k] *= whole[0];
   for (int term = 1; term < terms && term < TERMS; term++) {
-    apply_locally(block, power, stream);
+    apply_locally(block, term > 1 && !FIRST_FORMAT, power, stream);
     for (int k = 0; other && k < NODES * FIELDS; k++) other[k] += half[term] * power[k];
     for (int k = 0; k < UNKNOWNS; k++) cells[k] += whole[term] * power[k], power[k] *= dt;
   }

@@ -42,6 +42,17 @@ INLINE vec dot(const vec a[DIM], const vec b[DIM]) {
   return sum;
 }
 
+/* A matrix times a field. The rows, and those of `out`, are padded to a multiple of four. */
+INLINE void multiply(int rows, int columns, const real *matrix, const vec *restrict in, vec *restrict out) {
+  for (int first = 0; first < rows; first += 4) {
+    vec sum[4];
+    EACH(row, 4) sum[row] = -ZERO;
+    EACH(k, columns)
+      EACH(row, 4) sum[row] += matrix[(first + row) * columns + k] * in[k];
+    EACH(row, 4) out[first + row] = sum[row];
+  }
+}
+
 /* Ahead of a wavefront the field decays through the subnormal numbers, which are many times slower. */
 #ifdef __SSE__
 INLINE unsigned flush_subnormals(void) {

@@ -8,18 +8,19 @@ import numpy as np
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import ALIGNMENT
-from acel_fenics.element import MAX_DEGREE, Element
+from acel_fenics.element import MAX_DEGREE, Element, exponents
 from acel_fenics.kernel import bernstein
+from acel_fenics.kernel.symmetry import Factors
 from acel_fenics.kernel.variant import FluxForm, Variant
 from acel_fenics.problem.medium import Symmetry
 
-ROW_BLOCK = 3  # dense products take this many rows at a time
+MOST_UNROLLED = 200  # entries of a dense block
 MOST_TERMS = MAX_DEGREE + 1  # of a Taylor series in time
 
 
 def header(variant: Variant, lanes: int) -> str:
     """The text of the header."""
-    element = _element(variant.dim, variant.degree)
+    element = _element(variant.dim, variant.degree, variant.first_format)
     dim, faces = element.dim, [element.face_vertices(face) for face in range(element.dim + 1)]
     ladder = bernstein.Ladder(dim + 1, element.degree)
     constants = {
@@ -42,7 +43,7 @@ def header(variant: Variant, lanes: int) -> str:
         "ALL_NODES": len(ladder.rung),
         "FACE_NODES": len(element.layer(faces[0])),
         "POINTS": len(element.points),
-        "ROW_BLOCK": ROW_BLOCK,
+        "FIRST_FORMAT": int(variant.first_format),
     }
     layers = [[node for depth in range(element.degree + 1) for node in element.layer(f, depth)] for f in faces]
     parts = [
@@ -65,8 +66,7 @@ def header(variant: Variant, lanes: int) -> str:
         _products("lift", bernstein.lift_factors(element)),
     ]
     if variant.varies or variant.damping_varies:
-        for name, matrix in (("AT_POINTS", element.at_points), ("PROJECTION", element.projection)):
-            parts.append(_table("real", name, np.pad(matrix, ((0, -len(matrix) % ROW_BLOCK), (0, 0)))))
+        parts.append(_quadrature(element))
     return "\n".join(parts) + "\n"
 
 
@@ -101,9 +101,46 @@ def _products(name: str, matrices: list[Reals]) -> str:
     for matrix in matrices:
         outputs = [f"y{stored + row}" for row in range(len(matrix))]
         for value, row in zip(outputs, matrix, strict=True):
-            columns = sorted(np.flatnonzero(row), key=lambda column: abs(row[column]) != 1)
-            terms = " + ".join(f"(real){float(row[column])!r} * {inputs[column]}" for column in columns)
-            lines.append(f"  const vec {value} = {terms};\n  out[place[{stored}] * out_stride] = {value};")
+            lines.append(f"  const vec {value} = {_sum(row, inputs)};\n  out[place[{stored}] * out_stride] = {value};")
             stored += 1
         inputs = outputs
     return "\n".join([*lines, "}"])
+
+
+@cache
+def _quadrature(element: Element) -> str:
+    """Functions that take a field to the quadrature points, and project it back."""
+    nodes = np.array(list(exponents(element.dim + 1, element.degree))) / element.degree
+    there = _factored("to_points", Factors.of(element.at_points, element.points, nodes))
+    return there + "\n" + _factored("from_points", Factors.of(element.projection, nodes, element.points))
+
+
+def _factored(name: str, factors: Factors) -> str:
+    lines = [f"INLINE void {name}(const vec *restrict in, int in_stride, vec *restrict out, int out_stride) {{"]
+
+    def apply(matrices: list[Reals], values: list[str]) -> list[str]:
+        for matrix in matrices:
+            names = [f"x{len(lines) + row}" for row in range(len(matrix))]
+            lines.extend(f"  const vec {one} = {_sum(row, values)};" for one, row in zip(names, matrix, strict=True))
+            values = names
+        return values
+
+    folded = apply(factors.fold, [f"in[{k} * in_stride]" for k in range(len(factors.fold[0]))])
+    products = []
+    for number, block in enumerate(factors.blocks):
+        (rows, columns), table = block.shape, f"BLOCK{number}"
+        taken, folded = folded[:columns], folded[columns:]
+        if block.size <= MOST_UNROLLED:
+            products += apply([block], taken)
+            continue
+        lines.append("  " + _table("real", table, np.pad(block, ((0, -rows % 4), (0, 0)))))
+        lines.append(f"  vec y{number}[{rows + -rows % 4}];")
+        lines.append(f"  multiply({rows}, {columns}, {table}[0], (const vec[]){{{', '.join(taken)}}}, y{number});")
+        products += [f"y{number}[{row}]" for row in range(rows)]
+    values = apply(factors.unfold, products)
+    return "\n".join([*lines, *(f"  out[{k} * out_stride] = {value};" for k, value in enumerate(values)), "}"])
+
+
+def _sum(weights: Reals, values: list[str]) -> str:
+    columns = sorted(np.flatnonzero(weights), key=lambda column: abs(weights[column]) != 1)
+    return " + ".join(f"(real){float(weights[column])!r} * {values[column]}" for column in columns) or "ZERO"

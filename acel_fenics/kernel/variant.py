@@ -28,6 +28,7 @@ class Variant:
     axes: int  # how many a PML damps
     damping_varies: bool
     sponge: bool
+    first_format: bool = False  # whether varying cells are treated as in runs that wrote checkpoints of format 1
 
     @property
     def routine(self) -> str:

@@ -72,7 +72,7 @@ class Batcher:
                 yield group, cells[np.argsort(order[cells], kind="stable")]
 
     def _variant(self, group: Group, form: FluxForm) -> Variant:
-        space, layer = self._space, (len(group.axes), group.damping_varies, group.sponge)
+        space, layer = self._space, (len(group.axes), group.damping_varies, group.sponge, self._space.element.first_format)
         variant = Variant(space.dim, space.element.degree, self._dtype.name, group.symmetry, group.varies, form, *layer)
         self._variants.add(variant)
         return variant
@@ -82,6 +82,8 @@ class Batcher:
         space, absorber, gradients = self._space, self._space.absorber, self._space.cells.gradients[cells]
         slope, material = np.linalg.norm(gradients, axis=-1, keepdims=True), space.media.constants(cells).values
         material[..., 0] = 1 / material[..., 0]
+        if group.varies:
+            material = np.concatenate([(space.element.weights @ material)[:, None], material], axis=1)
         shared = np.tile([absorber.shift, absorber.shift_slope, *group.axes], (len(cells), 1))
         members = [-gradients / slope, slope, slope * flux, material, absorber.sponge[cells], shared]
         if group.axes:

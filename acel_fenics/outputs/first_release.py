@@ -138,7 +138,7 @@ def _central_frequency(problem: Problem, cells: Cells) -> float:
     if spectra:
         return max(spectra, key=lambda spectrum: spectrum[0])[1]
     if not isinstance(problem.domain, LayeredBox):
-        speeds = Media(cells, Element(cells.dim, 1), problem.materials).fastest_speeds()
+        speeds = Media(cells, Element(cells.dim, 1, first_format=True), problem.materials).fastest_speeds()
         return 2 * np.pi * max(cells.comm.allgather(speeds.max(initial=0))) / math.dist(*cells.bounds)
 
     (box, materials), fastest = split_phases(problem.domain, problem.materials), 0.0

@@ -42,6 +42,7 @@ def choices(setup: Setup) -> Choices:
     division = Division.of(setup.space, setup.excitation, setup.schedule)
     slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
     header = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
+    header["first_format"] = setup.space.element.first_format
     on_cells = {"levels": division.levels.astype(np.int8), "implicit": division.implicit, "near": division.near}
     return Choices(describe(header), on_cells)
 
@@ -81,8 +82,9 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
         raise InputError(f"{saved.path} was made on another mesh than this case gives")
 
     slabs = first_release.slabs(problem, cells, boundaries) if is_old else [_slab(s) for s in header["slabs"]]
+    first_format = is_old or header.get("first_format", False)
     with quiet(warnings=not planned):
-        space = Space(cells, materials, boundaries, header["degree"], problem.solver.flux, slabs)
+        space = Space(cells, materials, boundaries, header["degree"], problem.solver.flux, slabs, first_format)
         if is_old:
             first_release.require_same_heights(posed, problem, space, saved.path.parent)
         excitation, recorder = locate(space, problem)
