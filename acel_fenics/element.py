@@ -40,7 +40,7 @@ class Element:
         self.dim, self.degree, self.first_format = dim, degree, first_format
         self.cell_name = "tetrahedron" if dim == 3 else "triangle"
         self.size = len(exponents(dim + 1, degree))
-        self.points, self.weights = self.quadrature(2 * degree) if first_format else self._symmetric_rule()
+        self.points, self.weights = (self.quadrature if first_format else self._symmetric_rule)(2 * degree)
         self.at_points = self.tabulate(self.points)
         self.mass = self.at_points.T @ (self.weights[:, None] * self.at_points)
         self.mass_root = np.linalg.cholesky(self.mass).T
@@ -56,15 +56,18 @@ class Element:
 
     def quadrature(self, degree: int) -> tuple[Reals, Reals]:
         """Barycentric points and positive weights of a rule that is exact to `degree`."""
-        rule = basix.QuadratureType.xiao_gimbutas if degree <= 15 else basix.QuadratureType.gauss_jacobi
-        return self._basix_rule(degree, rule)
+        if degree <= 15 or (self.dim == 2 and degree <= 30 and not self.first_format):
+            return self._basix_rule(degree, basix.QuadratureType.xiao_gimbutas)
+        if degree <= 20 and not self.first_format:
+            return self._symmetric_rule(degree)
+        return self._basix_rule(degree, basix.QuadratureType.gauss_jacobi)
 
-    def _symmetric_rule(self) -> tuple[Reals, Reals]:
-        if self.dim == 2 or self.degree == 0:
-            return self._basix_rule(2 * self.degree, basix.QuadratureType.xiao_gimbutas)
+    def _symmetric_rule(self, degree: int) -> tuple[Reals, Reals]:
+        if self.dim == 2 or degree == 0:
+            return self._basix_rule(degree, basix.QuadratureType.xiao_gimbutas)
         from modepy import JaskowiecSukumarQuadrature  # slow to import
 
-        rule = JaskowiecSukumarQuadrature(2 * self.degree, 3)
+        rule = JaskowiecSukumarQuadrature(degree, 3)
         return barycentric((rule.nodes.T + 1) / 2), rule.weights / rule.weights.sum()
 
     def _basix_rule(self, degree: int, rule: basix.QuadratureType) -> tuple[Reals, Reals]:

@@ -25,7 +25,7 @@ class Series:
     """
 
     def __init__(self, whole: Sequence[float], half: Sequence[float] = ()) -> None:
-        self._weights = {"whole": tuple(whole), "half": tuple(half), "terms": len(whole)}
+        self._weights = {"whole": tuple(whole), "half": tuple(half)}
 
     @classmethod
     def mean(cls, power: int = -1) -> "Series":

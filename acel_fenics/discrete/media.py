@@ -8,6 +8,7 @@ import numpy as np
 from acel_fenics import voigt
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.discrete.samples import Use, check_samples, points_at
+from acel_fenics.discrete.smoothing import smoothing
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError, format_point, on_all_ranks, within
 from acel_fenics.mesh.cells import UNTAGGED, Cells
@@ -160,9 +161,7 @@ class Media:
             raise InputError("its region already has another material")
         use = Use(material, cells, [])
         for part in chunks(len(cells), 512):
-            points = points_in(self._cells, cells[part], self._element.points, self._note_function)
-            if self._within_box is not None:
-                points = Points(points.x.clip(*self._within_box[:, :, None]))
+            points = self._points_in(cells[part], self._element.points)
             constants = sample_material(material, points)
             use.grids.extend(grid for grid in points._grids if grid not in use.grids)
             use.has_functions |= bool(points._functions)
@@ -170,8 +169,21 @@ class Media:
                 self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
                 break
             values = constants.values.reshape(len(cells[part]), len(self._element.points), -1)
-            self._store(cells[part], Constants(constants.symmetry, values))
+            self._store(cells[part], self._smoothed(cells[part], material, Constants(constants.symmetry, values)))
         return use
+
+    def _points_in(self, cells: Integers, barycentric: Reals) -> Points:
+        points = points_in(self._cells, cells, barycentric, self._note_function)
+        return points if self._within_box is None else Points(points.x.clip(*self._within_box[:, :, None]))
+
+    def _smoothed(self, cells: Integers, material: Material, constants: Constants) -> Constants:
+        smooth = smoothing(self.dim, self._element.degree)
+        if self._element.first_format or not (is_rough := smooth.is_rough(constants.values)).any():
+            return constants
+        fine = sample_material(material, self._points_in(cells[is_rough], smooth.points))
+        values = fine.values.reshape(is_rough.sum(), len(smooth.points), -1)
+        constants.values[is_rough] = smooth(Constants(constants.symmetry, values))
+        return constants
 
     def _note_function(self) -> None:
         self.reads_functions = True

@@ -30,7 +30,7 @@ class Prediction(ctypes.Structure):
         *((name, ctypes.c_void_p) for name in ("start", "mean", "halo")),
         ("dt", ctypes.c_double),
         *((name, ctypes.c_double * MOST_TERMS) for name in ("whole", "half")),
-        *((name, ctypes.c_int32) for name in ("terms", "adds", "ends_pair")),
+        *((name, ctypes.c_int32) for name in ("adds", "ends_pair")),
     )
 
 

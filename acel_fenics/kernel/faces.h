@@ -80,42 +80,39 @@ INLINE const real *neighbour(const struct links *links, const struct update *upd
 
 /* Fetch what some lanes of the next block will read beyond a face. No hardware foresees those addresses. */
 INLINE void prefetch_beyond(const struct links *next, const struct update *update, int face, int part) {
-  for (int lane = part * LANES / FACE_NODES; lane < (part + 1) * LANES / FACE_NODES; lane++) {
+  for (int lane = part * LANES / FACE_NODES; PREFETCHES && lane < (part + 1) * LANES / FACE_NODES; lane++) {
     const int64_t meeting = next->meeting[face][lane];
     const int fields = meeting & 1 ? FLUID_FIELDS : SOLID_FIELDS;
     const real *middle = neighbour(next, update, face, lane) + fields / 2;
-    EACH(node, FACE_NODES) __builtin_prefetch(middle + FACING[meeting >> 1][node] * fields, 0, 2);
+    EACH(node, FACE_NODES) __builtin_prefetch(middle + FACING[meeting][node], 0, 2);
   }
 }
 
 INLINE void corrections_against(enum beyond beyond, const struct block *block, const struct links *links,
                                 const struct update *update, int face, const vec (*restrict u)[FIELDS],
                                 vec (*restrict correction)[FACE_VALUES], struct stream *stream) {
-  const real *from[FACE_NODES][LANES];
-  enum { PACKS = FLUID && FLUID_FIELDS == 4 && LANES >= 8 }; /* then a node is less than a vector */
+  enum { PACKS = FLUID && FLUID_FIELDS == 4 && LANES > 2 * PIECE }; /* then a node is far less than a vector */
   real packed[PACKS ? FACE_NODES : 1][LANES][FLUID_FIELDS] __attribute__((aligned(64)));
+  const real *cells[LANES];
+  const uint16_t *places[LANES];
   lane_mask is_fluid = {0};
-  for (int lane = 0; lane < LANES; lane++) {
+  EACH(lane, LANES) {
     const int64_t meeting = links->meeting[face][lane];
-    const real *cell = neighbour(links, update, face, lane);
-    const int fields = (beyond == MIXED ? meeting & 1 : beyond == ALL_FLUID) ? FLUID_FIELDS : SOLID_FIELDS;
+    cells[lane] = neighbour(links, update, face, lane), places[lane] = FACING[meeting];
     if (beyond == MIXED) is_fluid[lane] = -(meeting & 1);
-    EACH(node, FACE_NODES) {
-      const real *values = cell + FACING[meeting >> 1][node] * fields;
-      if (PACKS && beyond == ALL_FLUID)
-        __builtin_memcpy(packed[node][lane], values, sizeof packed[0][0]);
-      else
-        from[node][lane] = values;
-    }
   }
+  for (int lane = 0; PACKS && beyond == ALL_FLUID && lane < LANES; lane++)
+    EACH(node, FACE_NODES) __builtin_memcpy(packed[node][lane], cells[lane] + places[lane][node], sizeof packed[0][0]);
   for (int node = 0; node < FACE_NODES; node++) {
     prefetch(stream, PREFETCH_SHARE(2 * FACES * FACE_NODES));
     prefetch_beyond(links + stream->has_next, update, face, node);
     vec outer[SOLID_FIELDS], stress[TENSOR], jump[CORRECTIONS];
+    const real *from[LANES];
+    EACH(lane, LANES) from[lane] = cells[lane] + places[lane][node];
     if (PACKS && beyond == ALL_FLUID)
       unzip_four(packed[node][0], outer);
     else
-      gather(from[node], 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
+      gather(from, 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
     jumps(beyond, is_fluid, block->normal[face], u[LAYERS[face][node]], outer, stress, jump);
     apply_flux(block->flux[face], block->normal[face], jump, correction[node]);
     EACH(a, AXES)

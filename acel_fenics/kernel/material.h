@@ -32,11 +32,22 @@ NOINLINE void apply_mean_material(const struct block *block, vec (*restrict rate
 
 #if VARIES
 /* Weight-adjusted DG: multiply at the quadrature points, and project back. */
+NOINLINE void respond_at_points(const struct block *block, vec (*restrict values)[FIELDS], vec (*restrict rate)[FIELDS]) {
+  for (int point = 0; point < POINTS; point++) respond(&block->material[1 + point], values[point]);
+  for (int field = 0; field < FIELDS; field++) from_points(&values[0][field], FIELDS, &rate[0][field], FIELDS);
+}
+
 NOINLINE void apply_material(const struct block *block, vec (*restrict rate)[FIELDS]) {
-  vec at_points[POINTS][FIELDS];
-  for (int field = 0; field < FIELDS; field++) to_points(&rate[0][field], FIELDS, &at_points[0][field], FIELDS);
-  for (int point = 0; point < POINTS; point++) respond(&block->material[1 + point], at_points[point]);
-  for (int field = 0; field < FIELDS; field++) from_points(&at_points[0][field], FIELDS, &rate[0][field], FIELDS);
+  vec values[POINTS][FIELDS];
+  for (int field = 0; field < FIELDS; field++) to_points(&rate[0][field], FIELDS, &values[0][field], FIELDS);
+  respond_at_points(block, values, rate);
+}
+
+/* Likewise, from volume terms of one degree less. */
+NOINLINE void apply_material_to(const struct block *block, const vec (*low)[FIELDS], vec (*restrict rate)[FIELDS]) {
+  vec values[POINTS][FIELDS];
+  for (int field = 0; field < FIELDS; field++) low_to_points(&low[0][field], FIELDS, &values[0][field], FIELDS);
+  respond_at_points(block, values, rate);
 }
 #else
 #define apply_material apply_mean_material

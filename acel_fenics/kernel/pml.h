@@ -1,12 +1,12 @@
 /* The memory equations of forms/pml.py. A cell has memory only for the AXES axes along which it is damped.
  *
- * Each component is worked on once its face terms are lifted, and replaced by its own rate.
+ * Each component is worked on once its face terms are lifted.
  */
 #pragma once
 #include "volume.h"
 
 struct layer {
-  vec (*memory)[MEMORY];
+  vec (*memory)[MEMORY], (*rate)[MEMORY];                    /* they may be the same */
   vec axial[MEMORY][LOW_NODES];                              /* the volume part of G, in the basis of one degree less */
   vec stretched[AXES][DAMPING_VARIES ? NODES : 0][PER_AXIS]; /* (1 + beta) psi + G, until it is projected */
 };
@@ -16,9 +16,9 @@ INLINE int followed(int axis, int k) { return k < HALF ? STRESS(FLUID ? axis : k
 INLINE int fed(int axis, int k) { return followed(axis, (k + HALF) % PER_AXIS); }
 
 #if AXES
-NOINLINE void start_layer(const struct block *block, vec *cells, struct layer *restrict layer) {
+NOINLINE void start_layer(const struct block *block, vec *cells, vec *rates, struct layer *restrict layer) {
   const vec(*u)[FIELDS] = (vec(*)[FIELDS])cells;
-  layer->memory = (vec(*)[MEMORY])(cells + NODES * FIELDS);
+  layer->memory = (vec(*)[MEMORY])(cells + NODES * FIELDS), layer->rate = (vec(*)[MEMORY])(rates + NODES * FIELDS);
   for (int a = 0; a < AXES; a++) {
     const int axis = block->axis[a][0];
     vec gradient[DIM];
@@ -40,7 +40,7 @@ NOINLINE void advance_memory(const struct block *block, struct layer *layer, int
                              const vec (*restrict lifted)[FACES], int power, vec (*restrict rate)[FIELDS]) {
   const int axis = block->axis[a][0], m = a * PER_AXIS + k, field = fed(axis, k);
   const vec shift = block->shift, weight = 1 + block->shift_slope, damping = block->damping[0][a];
-  vec volume[NODES], across[FACES], (*restrict memory)[MEMORY] = layer->memory;
+  vec volume[NODES], across[FACES], (*memory)[MEMORY] = layer->memory, (*change)[MEMORY] = layer->rate;
   EACH(face, FACES) across[face] = block->normal[face][axis] * (power == 2 ? block->normal[face][axis] : ZERO + 1);
   elevate_strided(layer->axial[m], 1, volume, 1);
   for (int node = 0; node < NODES; node++) {
@@ -49,7 +49,7 @@ NOINLINE void advance_memory(const struct block *block, struct layer *layer, int
     EACH(face, FLUX_FORM == FLUX_NONE ? 0 : FACES) sum += across[face] * lifted[node][face];
     rate[node][field] += psi;
     if (DAMPING_VARIES) layer->stretched[a][node][k] = sum;
-    memory[node][m] = DAMPING_VARIES ? -shift * psi : -shift * psi - damping * sum;
+    change[node][m] = DAMPING_VARIES ? -shift * psi : -shift * psi - damping * sum;
   }
 }
 #else
@@ -65,7 +65,7 @@ NOINLINE void finish_layer(const struct block *block, struct layer *layer) {
     to_points(&layer->stretched[m / PER_AXIS][0][m % PER_AXIS], PER_AXIS, at_points, 1);
     for (int point = 0; point < POINTS; point++) at_points[point] *= block->damping[point][m / PER_AXIS];
     from_points(at_points, 1, damped, 1);
-    for (int node = 0; node < NODES; node++) layer->memory[node][m] -= damped[node];
+    for (int node = 0; node < NODES; node++) layer->rate[node][m] -= damped[node];
   }
 }
 #else

@@ -16,7 +16,6 @@ struct prediction {
   const real *start;
   real *mean, *halo;
   double dt, whole[MOST_TERMS], half[MOST_TERMS]; /* the weights of the powers of dt V in the two means */
-  int32_t terms;                                  /* further weights are zero, or too small to matter */
   int32_t adds;                                   /* whether to add to what is there */
   int32_t ends_pair;                              /* whether the step is the second of a pair */
 };
@@ -75,7 +74,7 @@ void predict(int64_t count, const struct block *block, const struct places *plac
     if (halved) lane_weights(block, job->half, job->dt, half);
 
     load_cells(places->own, job->start, cells);
-    sum_series(block, job->dt, job->terms, whole, half, cells, halved ? halves : 0, &stream);
+    sum_series(block, job->dt, whole, half, cells, halved ? halves : 0, &stream);
     for (int k = UNKNOWNS; k < CELL_SIZE; k++) cells[k] = ZERO;
     for (int k = NODES * FIELDS; k < WAVE_SIZE; k++) halves[k] = ZERO;
     if (halved || paired || job->adds)

@@ -2,6 +2,7 @@
 #pragma once
 #include "block.h"
 
+#define PREFETCHES (DIM == 3) /* on a plane, the neighbours are close enough for the hardware */
 #define LINE (int)(64 / sizeof(real))
 
 /* How many values each round must fetch, for so many rounds to fetch a block. */
@@ -17,7 +18,7 @@ struct stream {
 };
 
 INLINE void prefetch(struct stream *restrict stream, int count) {
-  if (stream->lane == LANES) return;
+  if (!PREFETCHES || stream->lane == LANES) return;
   const int64_t own = stream->own[stream->lane] + stream->done, next = stream->next[stream->lane] + stream->done;
   for (int k = 0; k < count; k += LINE) {
     __builtin_prefetch(stream->written + own + k, 0, 2);

@@ -47,9 +47,8 @@ NOINLINE void sum_powers(const vec weights[TERMS], const vec (*powers)[FIELDS], 
 enum { SERIES_SIZE = ALL_NODES * FIELDS + CELL_ALIGNMENT };
 
 /* Replace `cells` by the series with the weights `whole`; and put the one with `half` in `other`, unless it is null. */
-INLINE void sum_series(const struct block *block, real dt, int terms, const vec *whole, const vec *half, vec *cells,
-                       vec *other, struct stream *stream) {
-  (void)terms;
+INLINE void sum_series(const struct block *block, real dt, const vec *whole, const vec *half, vec *cells, vec *other,
+                       struct stream *stream) {
   find_powers(block, dt, (vec(*)[FIELDS])cells, stream);
   if (other) sum_powers(half, (vec(*)[FIELDS])cells, (vec(*)[FIELDS])other, stream);
   sum_powers(whole, (vec(*)[FIELDS])cells, (vec(*)[FIELDS])cells, stream);
@@ -57,32 +56,36 @@ INLINE void sum_series(const struct block *block, real dt, int terms, const vec 
 #else
 enum { SERIES_SIZE = CELL_SIZE };
 
-NOINLINE void apply_locally(const struct block *block, int roughly, vec cells[restrict CELL_SIZE], struct stream *stream) {
-  vec low[LOW_NODES][FIELDS], (*values)[FIELDS] = (vec(*)[FIELDS])cells;
-  volume_terms(block, values, low);
+/* V times some cells; `roughly`, with their mean material. */
+INLINE void apply_locally(const struct block *block, int roughly, vec *cells, vec *rates, struct stream *stream) {
+  vec low[LOW_NODES][FIELDS], (*values)[FIELDS] = (vec(*)[FIELDS])rates;
+  volume_terms(block, (vec(*)[FIELDS])cells, low);
+#if VARIES && !AXES
+  if (!roughly) return apply_material_to(block, low, values);
+#endif
   struct layer layer;
-  start_layer(block, cells, &layer);
+  start_layer(block, cells, rates, &layer);
   for (int field = 0; field < FIELDS; field++) {
-    prefetch(stream, PREFETCH_SHARE((TERMS - 1) * FIELDS));
+    prefetch(stream, PREFETCH_SHARE((AXES ? 2 : 1) * FIELDS));
     elevate_strided(&low[0][field], FIELDS, &values[0][field], FIELDS);
   }
   for (int m = 0; m < MEMORY; m++) advance_memory(block, &layer, m / PER_AXIS, m % PER_AXIS, 0, 1, values);
   finish_layer(block, &layer);
-  if (roughly)
-    apply_mean_material(block, values);
-  else
-    apply_material(block, values);
+  (roughly ? apply_mean_material : apply_material)(block, values);
 }
 
-INLINE void sum_series(const struct block *block, real dt, int terms, const vec *whole, const vec *half, vec *cells,
-                       vec *other, struct stream *stream) {
-  vec power[CELL_SIZE];
-  for (int k = 0; other && k < NODES * FIELDS; k++) other[k] = half[0] * cells[k];
-  for (int k = 0; k < UNKNOWNS; k++) power[k] = dt * cells[k], cells[k] *= whole[0];
-  for (int term = 1; term < terms && term < TERMS; term++) {
-    apply_locally(block, term > 1 && !FIRST_FORMAT, power, stream);
-    for (int k = 0; other && k < NODES * FIELDS; k++) other[k] += half[term] * power[k];
-    for (int k = 0; k < UNKNOWNS; k++) cells[k] += whole[term] * power[k], power[k] *= dt;
+/* The second power takes the mean material. What that leaves out has no mean, and is of the order of dt squared. */
+INLINE void sum_series(const struct block *block, real dt, const vec *whole, const vec *half, vec *cells, vec *other,
+                       struct stream *stream) {
+  vec first[CELL_SIZE], second[CELL_SIZE];
+  apply_locally(block, 0, cells, first, stream);
+  for (int k = 0; k < UNKNOWNS; k++) first[k] *= dt; /* or else the square of V could overflow */
+  apply_locally(block, !FIRST_FORMAT, first, second, stream);
+  for (int is_half = other != 0; is_half >= 0; is_half--) {
+    const vec *weights = is_half ? half : whole, own = weights[0], once = weights[1], twice = weights[2] * dt;
+    vec *sum = is_half ? other : cells;
+    for (int k = 0; k < (is_half ? NODES * FIELDS : UNKNOWNS); k++)
+      sum[k] = own * cells[k] + once * first[k] + twice * second[k];
   }
 }
 #endif

@@ -25,7 +25,7 @@ void stage(int64_t count, const struct block *block, const struct links *links, 
                             .has_next = count > LANES};
     load_cells(links->own, update->state, cells);
     volume_terms(block, values, low);
-    start_layer(block, cells, &layer);
+    start_layer(block, cells, cells, &layer);
     for (int face = 0; face < FACES; face++)
       face_corrections(block, links, update, face, values, corrections[face], &stream);
     sum_terms(block, low, corrections, &layer, values, &stream);

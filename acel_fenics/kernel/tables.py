@@ -7,7 +7,7 @@ import numpy as np
 
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
-from acel_fenics.discrete.layout import ALIGNMENT
+from acel_fenics.discrete.layout import ALIGNMENT, field_count
 from acel_fenics.element import MAX_DEGREE, Element, exponents
 from acel_fenics.kernel import bernstein
 from acel_fenics.kernel.symmetry import Factors
@@ -28,6 +28,7 @@ def header(variant: Variant, lanes: int) -> str:
         **{f"FLUX_{form.name}": form.value for form in FluxForm},
         "SINGLE_PRECISION": int(variant.dtype == "float32"),
         "LANES": lanes,
+        "PIECE": (piece := 16 // np.dtype(variant.dtype).itemsize),
         "CELL_ALIGNMENT": ALIGNMENT,
         "DIM": dim,
         "DEGREE": element.degree,
@@ -46,6 +47,7 @@ def header(variant: Variant, lanes: int) -> str:
         "FIRST_FORMAT": int(variant.first_format),
     }
     layers = [[node for depth in range(element.degree + 1) for node in element.layer(f, depth)] for f in faces]
+    fields = [field_count(dim, is_fluid) for is_fluid in (False, True)]
     parts = [
         *(f"#define {name} {value}" for name, value in constants.items()),
         '#include "simd.h"',
@@ -55,13 +57,13 @@ def header(variant: Variant, lanes: int) -> str:
         _table("uint16_t", "LOWERED", ladder.lowered),
         _table("real", "LOWERED_WEIGHT", ladder.weights),
         _table("uint16_t", "LAYERS", layers),
-        _table("uint16_t", "FACING", [element.layer(vertices) for vertices in element.pairings]),
+        _table("uint16_t", "FACING", [n * np.array(element.layer(face)) for face in element.pairings for n in fields]),
         _table("uint16_t", "IN_ORDER", range(element.size)),
         *(
             f"#define {name}(a, b) SHUFFLE(a, b, {', '.join(map(str, range(first, 2 * lanes, 2)))})"
             for first, name in enumerate(("EVEN", "ODD"))
         ),
-        _transpose(lanes),
+        _transpose(lanes, piece),
         _products("elevate", [bernstein.elevation(dim + 1, element.degree)]),
         _products("lift", bernstein.lift_factors(element)),
     ]
@@ -79,16 +81,29 @@ def _table(c_type: str, name: str, values: Any) -> str:
     return f"static const {c_type} {name}{''.join(f'[{n}]' for n in values.shape)} = {body};"
 
 
-def _transpose(lanes: int) -> str:
-    """Rounds of shuffles, widest first, so that those for rows which nobody reads are dropped early."""
-    lines = ["INLINE void transpose(vec m[LANES]) {", "  vec a, b;"]
-    for half in (lanes >> shift for shift in range(1, lanes.bit_length())):
+def _transpose(lanes: int, piece: int) -> str:
+    """Rounds of shuffles, widest first, so that those for rows which nobody reads are dropped early.
+
+    The last ones stay within each `piece` of a vector, where a processor interleaves two in one cheap step.
+    """
+    low, high = (
+        ", ".join(str(j - j % piece + start + j % piece // 2 + j % 2 * lanes) for j in range(lanes))
+        for start in (0, piece // 2)
+    )
+    lines = ["INLINE void transpose_pieces(vec m[PIECE]) {", "  vec n[PIECE];"]
+    for _ in range(piece.bit_length() - 1):
+        lines.append("  EACH(k, PIECE) n[k] = m[k];")
+        for k in range(piece // 2):
+            pair = f"n[{k}], n[{k + piece // 2}]"
+            lines.append(f"  m[{2 * k}] = SHUFFLE({pair}, {low}), m[{2 * k + 1}] = SHUFFLE({pair}, {high});")
+    lines += ["}", "INLINE void transpose(vec m[LANES]) {", "  vec a, b;"]
+    for half in (lanes >> shift for shift in range(1, (lanes // piece).bit_length())):
         low = ", ".join(str(lanes + j - half if j & half else j) for j in range(lanes))
         high = ", ".join(str(lanes + j if j & half else j + half) for j in range(lanes))
         for i in (i for i in range(lanes) if not i & half):
             lines.append(f"  a = m[{i}], b = m[{i + half}];")
             lines.append(f"  m[{i}] = SHUFFLE(a, b, {low}), m[{i + half}] = SHUFFLE(a, b, {high});")
-    return "\n".join([*lines, "}"])
+    return "\n".join([*lines, "  EACH(k, LANES / PIECE) transpose_pieces(m + k * PIECE);", "}"])
 
 
 def _products(name: str, matrices: list[Reals]) -> str:
@@ -109,10 +124,15 @@ def _products(name: str, matrices: list[Reals]) -> str:
 
 @cache
 def _quadrature(element: Element) -> str:
-    """Functions that take a field to the quadrature points, and project it back."""
-    nodes = np.array(list(exponents(element.dim + 1, element.degree))) / element.degree
-    there = _factored("to_points", Factors.of(element.at_points, element.points, nodes))
-    return there + "\n" + _factored("from_points", Factors.of(element.projection, nodes, element.points))
+    """Functions that take a field, or a derivative of one, to the quadrature points, and project it back."""
+    vertices, degree = element.dim + 1, element.degree
+    nodes, lower = (np.array(list(exponents(vertices, n))) + 1.0 for n in (degree, degree - 1))
+    matrices = {
+        "to_points": (element.at_points, element.points, nodes),
+        "low_to_points": (element.at_points @ bernstein.elevation(vertices, degree), element.points, lower),
+        "from_points": (element.projection, nodes, element.points),
+    }
+    return "\n".join(_factored(name, Factors.of(*arguments)) for name, arguments in matrices.items())
 
 
 def _factored(name: str, factors: Factors) -> str:

@@ -3,6 +3,25 @@
 #include "block.h"
 
 /* Put `count` consecutive values from each lane's address into vectors. It may read a whole vector. */
+#if defined __AVX__ && LANES == 2 * PIECE
+#include <immintrin.h>
+
+/* Loading each half of a vector from a lane of its own saves the slowest round of shuffles. */
+INLINE void gather(const real *const from[LANES], int start, int count, vec *restrict into) {
+  EACH(part, (count + PIECE - 1) / PIECE) {
+    const int first = part * PIECE;
+    vec rows[PIECE];
+    EACH(k, PIECE) {
+      const __m128 low = _mm_loadu_ps((const float *)(from[k] + start + first));
+      const __m128 high = _mm_loadu_ps((const float *)(from[PIECE + k] + start + first));
+      rows[k] = (vec)_mm256_insertf128_ps(_mm256_castps128_ps256(low), high, 1);
+    }
+    transpose_pieces(rows);
+    EACH(k, PIECE)
+      if (first + k < count) into[first + k] = rows[k];
+  }
+}
+#else
 INLINE void gather(const real *const from[LANES], int start, int count, vec *restrict into) {
   EACH(part, (count + LANES - 1) / LANES) {
     const int first = part * LANES;
@@ -19,6 +38,7 @@ INLINE void gather(const real *const from[LANES], int start, int count, vec *res
       if (first + k < count) into[first + k] = rows[k];
   }
 }
+#endif
 
 /* Likewise for four values, if those of all lanes follow each other. That takes fewer loads and shuffles. */
 INLINE void unzip_four(const real *from, vec into[restrict 4]) {
