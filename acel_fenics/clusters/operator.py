@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, Series
 from acel_fenics.clusters.sources import ClusterSources, Step
 from acel_fenics.discrete.excitation import Excitation
@@ -52,12 +52,22 @@ class Border:
 
 
 class ClusteredOperator(Operator):
-    """Has the `clusters` of `System`. Neighbours' `levels` may differ by one at most, and not near a point source."""
+    """Has the `clusters` of `System`. Neighbours' `levels` may differ by one at most, and not near a point source.
+
+    The predictor of the `smooth` cells takes their mean material.
+    """
 
     def __init__(
-        self, space: Space, dtype: DTypeLike, levels: Integers, excitation: Excitation, holds_face_terms: bool = False
+        self,
+        space: Space,
+        dtype: DTypeLike,
+        levels: Integers,
+        excitation: Excitation,
+        holds_face_terms: bool = False,
+        smooth: Mask | None = None,
     ) -> None:
         super().__init__(space, dtype)
+        self.smooth = np.zeros(space.cells.count, dtype=bool) if smooth is None else smooth
         count = 1 + max(space.comm.allgather(int(levels.max(initial=0))))
         self.halo, self.levels, self.batcher = Halo(space), space.cells.share(levels), Batcher(space, self.dtype)
         self.borders = [Border.of(space, self.halo, self.levels, level) for level in range(count)]
@@ -118,7 +128,7 @@ class CellCluster:
     def connect(self, finer: list["CellCluster"], coarser: list["CellCluster"]) -> None:
         """Make the batches, given the next finer and the next coarser cluster if there are such."""
         batcher = self._operator.batcher
-        self._predictors = batcher.predictors(self._members, self._slots)
+        self._predictors = batcher.predictors(self._members, self._slots, self._operator.smooth)
         self._correctors = batcher.stages(self._members, self._beyond)
         del self._slots
         self._awaited = [self._alike, *(c.for_coarser for c in finer), *(e for c in coarser for e in c.for_finer)]

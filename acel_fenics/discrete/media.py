@@ -1,6 +1,6 @@
 """The material of every cell."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -130,13 +130,21 @@ class Media:
     def contrasts(self) -> Reals:
         """How many times stiffer or lighter than its mean each owned cell is, where it is most so."""
         ratios = np.ones(self._cells.count)
-        for symmetry in Symmetry:
-            members = np.flatnonzero(self.varies & (self.symmetry[: self._cells.count] == symmetry))
-            for cells in (members[part] for part in chunks(len(members))):
-                values, mean = self.constants(cells).values, self._mean[cells, None]
-                stiffer = np.linalg.norm(values[..., 1:], axis=-1) / np.linalg.norm(mean[..., 1:], axis=-1)
-                ratios[cells] = np.maximum(stiffer, mean[..., 0] / values[..., 0]).max(axis=1)
+        for cells in self._varying():
+            values, mean = self.constants(cells).values, self._mean[cells, None]
+            stiffer = np.linalg.norm(values[..., 1:], axis=-1) / np.linalg.norm(mean[..., 1:], axis=-1)
+            ratios[cells] = np.maximum(stiffer, mean[..., 0] / values[..., 0]).max(axis=1)
         return ratios
+
+    def variances(self) -> Reals:
+        """The variance of each owned cell's density or of one of its moduli, over the square of its mean."""
+        found, weights = np.zeros(self._cells.count), self._element.weights
+        for cells in self._varying():
+            constants = self.constants(cells)
+            moduli = np.diagonal(constants.stiffness(self.dim), axis1=-2, axis2=-1)
+            values = np.dstack([constants.density, moduli[..., : 1 if self.is_fluid[cells[0]] else None]])
+            found[cells] = (weights @ (values / (weights @ values)[:, None] - 1) ** 2).max(axis=1)
+        return found
 
     def slowest_speeds(self, cells: Integers) -> Reals:
         """The slowest body-wave speed of the mean material of any cells."""
@@ -148,6 +156,12 @@ class Media:
             parts = [Constants(symmetry, distinct[rows]).speed_range(self.dim)[0] for rows in chunks(len(distinct))]
             speeds[chosen] = np.concatenate([np.empty(0), *parts])[which]
         return speeds
+
+    def _varying(self) -> Iterator[Integers]:
+        """The owned cells that vary, in chunks of one class."""
+        for symmetry in Symmetry:
+            members = np.flatnonzero(self.varies & (self.symmetry[: self._cells.count] == symmetry))
+            yield from (members[part] for part in chunks(len(members)))
 
     def _fill_phases(self, cells: Integers, material: Material) -> list[Use]:
         if (phases := getattr(material, "phases", None)) is None:

@@ -36,7 +36,7 @@ enum {
 
 struct material {
   vec buoyancy;       /* one over the density */
-  vec moduli[MODULI]; /* K; or lambda and mu; or the stiffness's upper triangle, by rows */
+  vec moduli[MODULI]; /* K; or the bulk modulus in DIM dimensions and mu; or the stiffness's upper triangle, by rows */
 };
 
 struct block {

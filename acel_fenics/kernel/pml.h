@@ -61,10 +61,9 @@ NOINLINE void advance_memory(const struct block *block, struct layer *layer, int
 /* Multiply by the damping at the quadrature points, and project back. */
 NOINLINE void finish_layer(const struct block *block, struct layer *layer) {
   for (int m = 0; m < MEMORY; m++) {
-    vec at_points[POINTS], damped[NODES];
-    to_points(&layer->stretched[m / PER_AXIS][0][m % PER_AXIS], PER_AXIS, at_points, 1);
-    for (int point = 0; point < POINTS; point++) at_points[point] *= block->damping[point][m / PER_AXIS];
-    from_points(at_points, 1, damped, 1);
+    const int a = m / PER_AXIS;
+    vec damped[NODES];
+    weigh(&layer->stretched[a][0][m % PER_AXIS], PER_AXIS, &block->damping[0][a], AXES, damped, 1);
     for (int node = 0; node < NODES; node++) layer->rate[node][m] -= damped[node];
   }
 }

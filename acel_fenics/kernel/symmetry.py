@@ -34,7 +34,7 @@ class Factors:
         """Given the barycentric points that its rows and its columns stand for."""
         is_symmetric = _is_symmetric(rows) and _is_symmetric(columns)
         left, right = (_folds(points) if is_symmetric else [np.eye(len(points))] for points in (rows, columns))
-        inner = np.linalg.inv(_product(left)).T @ matrix @ np.linalg.inv(_product(right))
+        inner = np.linalg.inv(product(left)).T @ matrix @ np.linalg.inv(product(right))
         links = csr_array(np.abs(inner) > 1e-11 * np.abs(inner).max())
         count, kinds = connected_components(bmat([[None, links], [links.T, None]]))
         of_rows, of_columns = kinds[: len(rows)], kinds[len(rows) :]
@@ -43,7 +43,8 @@ class Factors:
         return cls(right, blocks, [step.T for step in reversed(left)])
 
 
-def _product(steps: list[Reals]) -> Reals:
+def product(steps: list[Reals]) -> Reals:
+    """Of matrices that are applied in turn."""
     return reduce(lambda done, step: step @ done, steps)
 
 

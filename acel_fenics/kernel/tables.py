@@ -1,20 +1,18 @@
 """Writes ``variant.h``: the sizes, tables and unrolled products that the C sources are compiled with."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from acel_fenics import voigt
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import ALIGNMENT, field_count
-from acel_fenics.element import MAX_DEGREE, Element, exponents
-from acel_fenics.kernel import bernstein
-from acel_fenics.kernel.symmetry import Factors
+from acel_fenics.element import MAX_DEGREE, Element
+from acel_fenics.kernel import bernstein, points
+from acel_fenics.kernel.text import table, weighted_sum
 from acel_fenics.kernel.variant import FluxForm, Variant
 from acel_fenics.problem.medium import Symmetry
 
-MOST_UNROLLED = 200  # entries of a dense block
 MOST_TERMS = MAX_DEGREE + 1  # of a Taylor series in time
 
 
@@ -51,14 +49,14 @@ def header(variant: Variant, lanes: int) -> str:
     parts = [
         *(f"#define {name} {value}" for name, value in constants.items()),
         '#include "simd.h"',
-        _table("int", "VOIGT", voigt.slots(dim)),
-        _table("uint16_t", "POWER", ladder.rung),
-        _table("uint16_t", "RAISED", ladder.raised),
-        _table("uint16_t", "LOWERED", ladder.lowered),
-        _table("real", "LOWERED_WEIGHT", ladder.weights),
-        _table("uint16_t", "LAYERS", layers),
-        _table("uint16_t", "FACING", [n * np.array(element.layer(face)) for face in element.pairings for n in fields]),
-        _table("uint16_t", "IN_ORDER", range(element.size)),
+        table("int", "VOIGT", voigt.slots(dim)),
+        table("uint16_t", "POWER", ladder.rung),
+        table("uint16_t", "RAISED", ladder.raised),
+        table("uint16_t", "LOWERED", ladder.lowered),
+        table("real", "LOWERED_WEIGHT", ladder.weights),
+        table("uint16_t", "LAYERS", layers),
+        table("uint16_t", "FACING", [n * np.array(element.layer(face)) for face in element.pairings for n in fields]),
+        table("uint16_t", "IN_ORDER", range(element.size)),
         *(
             f"#define {name}(a, b) SHUFFLE(a, b, {', '.join(map(str, range(first, 2 * lanes, 2)))})"
             for first, name in enumerate(("EVEN", "ODD"))
@@ -68,17 +66,11 @@ def header(variant: Variant, lanes: int) -> str:
         _products("lift", bernstein.lift_factors(element)),
     ]
     if variant.varies or variant.damping_varies:
-        parts.append(_quadrature(element))
+        parts.append(points.functions(element))
     return "\n".join(parts) + "\n"
 
 
 _element = cache(Element)
-
-
-def _table(c_type: str, name: str, values: Any) -> str:
-    values = np.asarray(values)
-    body = repr(values.tolist()).replace("[", "{").replace("]", "}")
-    return f"static const {c_type} {name}{''.join(f'[{n}]' for n in values.shape)} = {body};"
 
 
 def _transpose(lanes: int, piece: int) -> str:
@@ -116,51 +108,9 @@ def _products(name: str, matrices: list[Reals]) -> str:
     for matrix in matrices:
         outputs = [f"y{stored + row}" for row in range(len(matrix))]
         for value, row in zip(outputs, matrix, strict=True):
-            lines.append(f"  const vec {value} = {_sum(row, inputs)};\n  out[place[{stored}] * out_stride] = {value};")
+            lines.append(
+                f"  const vec {value} = {weighted_sum(row, inputs)};\n  out[place[{stored}] * out_stride] = {value};"
+            )
             stored += 1
         inputs = outputs
     return "\n".join([*lines, "}"])
-
-
-@cache
-def _quadrature(element: Element) -> str:
-    """Functions that take a field, or a derivative of one, to the quadrature points, and project it back."""
-    vertices, degree = element.dim + 1, element.degree
-    nodes, lower = (np.array(list(exponents(vertices, n))) + 1.0 for n in (degree, degree - 1))
-    matrices = {
-        "to_points": (element.at_points, element.points, nodes),
-        "low_to_points": (element.at_points @ bernstein.elevation(vertices, degree), element.points, lower),
-        "from_points": (element.projection, nodes, element.points),
-    }
-    return "\n".join(_factored(name, Factors.of(*arguments)) for name, arguments in matrices.items())
-
-
-def _factored(name: str, factors: Factors) -> str:
-    lines = [f"INLINE void {name}(const vec *restrict in, int in_stride, vec *restrict out, int out_stride) {{"]
-
-    def apply(matrices: list[Reals], values: list[str]) -> list[str]:
-        for matrix in matrices:
-            names = [f"x{len(lines) + row}" for row in range(len(matrix))]
-            lines.extend(f"  const vec {one} = {_sum(row, values)};" for one, row in zip(names, matrix, strict=True))
-            values = names
-        return values
-
-    folded = apply(factors.fold, [f"in[{k} * in_stride]" for k in range(len(factors.fold[0]))])
-    products = []
-    for number, block in enumerate(factors.blocks):
-        (rows, columns), table = block.shape, f"BLOCK{number}"
-        taken, folded = folded[:columns], folded[columns:]
-        if block.size <= MOST_UNROLLED:
-            products += apply([block], taken)
-            continue
-        lines.append("  " + _table("real", table, np.pad(block, ((0, -rows % 4), (0, 0)))))
-        lines.append(f"  vec y{number}[{rows + -rows % 4}];")
-        lines.append(f"  multiply({rows}, {columns}, {table}[0], (const vec[]){{{', '.join(taken)}}}, y{number});")
-        products += [f"y{number}[{row}]" for row in range(rows)]
-    values = apply(factors.unfold, products)
-    return "\n".join([*lines, *(f"  out[{k} * out_stride] = {value};" for k, value in enumerate(values)), "}"])
-
-
-def _sum(weights: Reals, values: list[str]) -> str:
-    columns = sorted(np.flatnonzero(weights), key=lambda column: abs(weights[column]) != 1)
-    return " + ".join(f"(real){float(weights[column])!r} * {values[column]}" for column in columns) or "ZERO"

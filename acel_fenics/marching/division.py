@@ -21,19 +21,21 @@ FIGURES = ("clusters", "implicit_cells", "step_gain", "held_face_terms")  # what
 
 @dataclass(frozen=True)
 class Division:
-    """The level of each owned cell's cluster, and whether the cell is implicit, and near a point source."""
+    """The level of each owned cell's cluster, and whether the cell is implicit, near a point source, and smooth."""
 
     space: Space
     levels: Integers
     implicit: Mask
     near: Mask
+    smooth: Mask
 
     @classmethod
     def of(cls, space: Space, excitation: Excitation, schedule: Schedule) -> "Division":
         """That of a schedule."""
         levels = getattr(schedule.operator, "levels", np.zeros(space.cells.count, dtype=int))
         implicit = np.isin(space.layout.offsets, schedule.system.implicit)
-        return cls(space, levels[: space.cells.count], implicit, excitation.near_points)
+        smooth = getattr(schedule.operator, "smooth", np.zeros_like(implicit))
+        return cls(space, levels[: space.cells.count], implicit, excitation.near_points, smooth)
 
     def schedule(self, excitation: Excitation, solver: Solver, steps: int, summary: Mapping[str, Any]) -> Schedule:
         """The schedule that had this division and this summary, with any number of steps.
@@ -45,7 +47,9 @@ class Division:
         figures = {key: summary[key] for key in FIGURES if key in summary}
         if "clusters" in figures:
             excitation.near_points = self.near
-            clustered = ClusteredOperator(space, dtype, self.levels, excitation, "held_face_terms" in figures)
+            clustered = ClusteredOperator(
+                space, dtype, self.levels, excitation, "held_face_terms" in figures, self.smooth
+            )
             return Schedule(clustered, clustered, integrator, steps, figures)
         operator = ReferenceOperator(space) if solver.operator == "reference" else FastOperator(space, dtype)
         if figures.get("implicit_cells"):

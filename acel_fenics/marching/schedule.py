@@ -31,6 +31,7 @@ from acel_fenics.stepping import ImplicitCells, Integrator, System
 log = logger(__name__)
 
 FEWEST_STEPS = 10  # of a coarsest cluster in a run, for the receivers' record to be resampled
+RESOLVED_PHASE = 0.25  # in a step of ADER, of a P wave with about four nodes in a wavelength
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ def plan(
         found = limits.clustering(scales, integrator.most_clusters)
         if may_mend:
             warn_of_slivers(space, lambda scales: limits.clustering(scales, integrator.most_clusters).cost)
-        clustered = ClusteredOperator(space, dtype, found.levels, excitation)
+        steps = ADER_STEP[space.dim] * found.scale * 2.0**found.levels
+        smooth = _are_smooth(space, steps, time, error, solver.tolerance) & ~excitation.loaded & ~excitation.near_points
+        clustered = ClusteredOperator(space, dtype, found.levels, excitation, smooth=smooth)
         dt = stability.coarsest_step(clustered, integrator, time.end, limits.coarsest_step(found))
         sizes = space.comm.allreduce(np.bincount(found.levels, minlength=found.count)).tolist()
         if found.count > 1:
@@ -157,6 +160,17 @@ def _split(
 
 def _step_error(time: Time, spectrum: Spectrum | None, tolerance: float) -> StepError | None:
     return StepError(spectrum, time.end, ErrorBudget(tolerance).step) if spectrum else None
+
+
+def _are_smooth(space: Space, steps: Reals, time: Time, error: StepError | None, tolerance: float) -> Mask:
+    """The varying cells whose predictor may take the mean material, given the step of each owned cell.
+
+    What that leaves out has no mean, so in each step a wave gains or loses by its square, times half that of the
+    phase. This may take half of the step's share. Without a spectrum, the waves are the shortest that are resolved.
+    """
+    squares = (error.spectrum.share @ error.spectrum.omega**4) ** 0.5 * steps**2 if error else RESOLVED_PHASE**2
+    gained = space.media.variances() * squares / 2 * time.end / steps
+    return space.media.varies & (gained <= ErrorBudget(tolerance).step / 2)
 
 
 def _even_steps(

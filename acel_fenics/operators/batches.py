@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from acel_fenics.kernel.variant import FluxForm, Variant
 from acel_fenics.operators.face_table import FaceTable
 from acel_fenics.operators.flux_matrix import UnrepresentableFlux
 from acel_fenics.operators.halo import Exchange
+from acel_fenics.problem.medium import Symmetry
 
 
 class Batcher:
@@ -57,10 +59,14 @@ class Batcher:
                 batches.append(Batch(self._variant(group, form), members_of_block, links, int((~is_late[cells]).sum())))
         return batches
 
-    def predictors(self, active: Mask, slots: Integers) -> list[Batch]:
-        """For the operator without its face terms. `slots` (cells, 3) are the halo's offsets in ``struct places``."""
-        batches = []
-        for group, cells in self._members(active, (slots > 0) @ [2, 0, 1]):
+    def predictors(self, active: Mask, slots: Integers, smooth: Mask | bool = False) -> list[Batch]:
+        """For the operator without its face terms, and in the `smooth` cells with their mean material.
+
+        `slots` (cells, 3) are the halo's offsets in ``struct places``.
+        """
+        batches, order = [], (slots > 0) @ [2, 0, 1]
+        plain = [(replace(group, varies=False), cells) for group, cells in self._members(active & smooth, order)]
+        for group, cells in (*plain, *self._members(active & ~np.asarray(smooth), order)):
             block = self._block(group, cells, np.empty((len(cells), self._space.dim + 1, 0)))
             places = np.column_stack([self._space.layout.offsets[cells], slots[cells]])
             batches.append(Batch(self._variant(group, FluxForm.NONE), block, [places]))
@@ -72,7 +78,10 @@ class Batcher:
                 yield group, cells[np.argsort(order[cells], kind="stable")]
 
     def _variant(self, group: Group, form: FluxForm) -> Variant:
-        space, layer = self._space, (len(group.axes), group.damping_varies, group.sponge, self._space.element.first_format)
+        space, layer = (
+            self._space,
+            (len(group.axes), group.damping_varies, group.sponge, self._space.element.first_format),
+        )
         variant = Variant(space.dim, space.element.degree, self._dtype.name, group.symmetry, group.varies, form, *layer)
         self._variants.add(variant)
         return variant
@@ -82,8 +91,11 @@ class Batcher:
         space, absorber, gradients = self._space, self._space.absorber, self._space.cells.gradients[cells]
         slope, material = np.linalg.norm(gradients, axis=-1, keepdims=True), space.media.constants(cells).values
         material[..., 0] = 1 / material[..., 0]
-        if group.varies:
-            material = np.concatenate([(space.element.weights @ material)[:, None], material], axis=1)
+        if group.symmetry == Symmetry.ISOTROPIC:
+            material[..., 1] += 2 / space.dim * material[..., 2]
+        if material.shape[1] > 1:
+            mean = (space.element.weights @ material)[:, None]
+            material = np.concatenate([mean, material], axis=1) if group.varies else mean
         shared = np.tile([absorber.shift, absorber.shift_slope, *group.axes], (len(cells), 1))
         members = [-gradients / slope, slope, slope * flux, material, absorber.sponge[cells], shared]
         if group.axes:

@@ -122,7 +122,7 @@ def division(problem: Problem, saved: Checkpoint, space: Space) -> Division:
         implicit = _implicit(space, problem.solver.integrator.implicit_cells.region, count)
     if levels is None or implicit is None:
         raise InputError(f"{saved.path} was made with other local steps or implicit cells than this case gives")
-    return Division(space, levels, implicit, near)
+    return Division(space, levels, implicit, near, np.zeros_like(near))
 
 
 def _central_frequency(problem: Problem, cells: Cells) -> float:

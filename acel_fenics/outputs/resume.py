@@ -35,6 +35,7 @@ from acel_fenics.problem.settings import PML, Sponge
 log = logger(__name__)
 
 LAYERS = {"pml": PML, "sponge": Sponge}
+MASKS = ("implicit", "near", "smooth")  # those of a `Division`
 
 
 def choices(setup: Setup) -> Choices:
@@ -43,7 +44,7 @@ def choices(setup: Setup) -> Choices:
     slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
     header = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
     header["first_format"] = setup.space.element.first_format
-    on_cells = {"levels": division.levels.astype(np.int8), "implicit": division.implicit, "near": division.near}
+    on_cells = {"levels": division.levels.astype(np.int8)} | {name: getattr(division, name) for name in MASKS}
     return Choices(describe(header), on_cells)
 
 
@@ -131,8 +132,7 @@ def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> tuple[Any, Any]:
 
 
 def _division(saved: Checkpoint, space: Space) -> Division:
-    levels, implicit, near = (saved.on(space.cells, name) for name in ("levels", "implicit", "near"))
-    return Division(space, levels, implicit > 0, near > 0)
+    return Division(space, saved.on(space.cells, "levels"), *(saved.on(space.cells, name) > 0 for name in MASKS))
 
 
 def _slab(record: Mapping[str, Any]) -> Slab:
