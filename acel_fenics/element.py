@@ -63,7 +63,7 @@ class Element:
         return self._basix_rule(degree, basix.QuadratureType.gauss_jacobi)
 
     def _symmetric_rule(self, degree: int) -> tuple[Reals, Reals]:
-        if self.dim == 2 or degree == 0:
+        if self.dim == 2:
             return self._basix_rule(degree, basix.QuadratureType.xiao_gimbutas)
         from modepy import JaskowiecSukumarQuadrature  # slow to import
 

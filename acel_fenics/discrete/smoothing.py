@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from acel_fenics.arrays import Mask, Reals
-from acel_fenics.element import Element
+from acel_fenics.element import Element, exponents
 from acel_fenics.problem.constants import Constants
 from acel_fenics.problem.medium import Symmetry
 
@@ -31,7 +31,7 @@ class Smoothing:
         self._element, self._dim = element, element.dim
         self.points, self.weights = element.quadrature(2 * element.degree + FINER[element.dim])
         self.fit = np.linalg.solve(element.mass, element.tabulate(self.points).T * self.weights)
-        lower = Element(element.dim, max(element.degree - 2, 0)).tabulate(element.points)
+        lower = np.prod(element.points[:, None] ** [*exponents(element.dim + 1, max(element.degree - 2, 0))], axis=-1)
         root = np.sqrt(element.weights)[:, None]
         basis = np.linalg.qr(root * lower)[0]
         self._highest = (np.eye(len(root)) - basis @ basis.T) * root.T
