@@ -1,4 +1,4 @@
-"""Measures the factors of ``planning/accuracy.py`` on plane waves in a periodic lattice.
+"""Measures the factors of ``acel_fenics/accuracy/waves.py`` on plane waves in a periodic lattice.
 
 Each row is a wave's error over what the model gives it: at points on level faces, and along the way with each
 integrator. In a solid it is the S wave.

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from acel_fenics.accuracy.survey import Survey
+from acel_fenics.accuracy.waves import PREDICTOR_LOSS
 from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import SHIFT_SLOPE
 from acel_fenics.problem.sources import Force, Moment
@@ -136,7 +137,10 @@ class Echo:
         # They pass a wave on as a Pade approximant does, and follow 1/r as Chebyshev's series does.
         phase = (after.exponent - before.exponent) / 2
         # The slanted faces of simplices, and a guided wave's decay from its guide, cost one order of that.
-        missed = 3 * self._side.stiffness * _pade_miss(phase, degree)
+        missed = _pade_miss(phase, degree)
+        # ADER's predictor adds its root for each time that the wave could have crossed the sheet head on.
+        slant = np.where(self._tail > 0, 1, np.abs(after.distance / after.across))
+        missed = 3 * self._side.stiffness * missed + PREDICTOR_LOSS * slant * np.sqrt(missed)
         near = self._offset / 100
         widening = np.sqrt(np.abs(after.across + near) / np.abs(before.across + near))
         return before.amplitude * np.minimum(missed + ((widening - 1) / (widening + 1)) ** (2 * degree), 1)

@@ -65,7 +65,7 @@ class Strata:
     """
 
     def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material]) -> None:
-        self.box, dim = box, len(box.min)
+        self.box, self._materials, dim = box, materials, len(box.min)
         unit = np.random.default_rng(0).random((dim, 1024))
         unit[-1, AT_TOP], unit[-1, AT_BOTTOM] = 1e-6, 1 - 1e-6  # a material is often slowest at a layer's top
         self._plan = (box.min[:-1] + unit[:-1].T * np.subtract(box.max, box.min)[:-1]).T
@@ -123,12 +123,16 @@ class Strata:
         return np.abs(interfaces(self.box, points[:, :-1].T)[self._tops] - points[:, -1])
 
     def media_at(self, points: Reals) -> tuple[Integers, Mask, Reals]:
-        """The layer of each point (n, dim), the upper one on a top; whether it is a fluid; its slowest speed."""
+        """The layer of each point (n, dim), the upper one on a top; whether it is a fluid; the slowest speed."""
         tops = interfaces(self.box, points[:, :-1].T)[self._tops]
         is_passed = (points[:, -1] < tops[1:]) | (tops[1:] >= tops[:-1])
         place = np.minimum(np.cumprod(is_passed, axis=0).sum(axis=0), len(self.layers) - 1)
         columns = zip(*((index, layer.is_fluid, layer.slowest) for index, layer in self.layers.items()), strict=True)
         index, is_fluid, speeds = (np.array(column)[place] for column in columns)
+        for key in (key for key in np.unique(index) if np.ptp(self.layers[key].slow_speeds)):
+            name, x = self.box.layers[key].material, points[index == key].clip(self.box.min, self.box.max).T
+            with within(f"materials.{name}"):
+                speeds[index == key] = sample_material(self._materials[name], Points(x)).speed_range(len(x), 12)[0]
         return index, is_fluid, speeds
 
     def slowest_at(self, points: Reals, boundaries: Boundaries, spectrum: Spectrum) -> Reals:

@@ -19,13 +19,13 @@ LSERK_STAGES = 5
 
 def stage_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
     """Of a stage, in unknowns of a plain cell; `dense` is the number of fields that are projected from points."""
-    return nodes * fields * (1 + 0.4 * axes) + 0.019 * nodes**2 * dense
+    return nodes * fields * (1 + 0.4 * axes) + 0.012 * nodes**2 * dense
 
 
 def ader_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
     """Likewise of a whole ADER step. Its predictor costs more where it cannot lower the degree."""
     passes = 1.3 + 0.4 * min(axes + dense, 1)
-    return passes * stage_cost(nodes, fields, axes, 0) + 3 * stage_cost(nodes, 0, 0, dense)
+    return passes * stage_cost(nodes, fields, axes, 0) + 2 * stage_cost(nodes, 0, 0, dense)
 
 
 def cell_costs(space: Space, ader: bool = False) -> Reals:

@@ -1,8 +1,9 @@
 """The error from a material that changes inside cells more sharply than their polynomials can follow.
 
-Where they miss a share ``e`` of a modulus, they take its mean where that of its inverse holds, and so are ``e^2`` too
-stiff. To first order, a cell of volume ``V`` then adds ``k^2 V e^2`` times the wave to a trace, spread on the way there
-and on. The cells of the first Fresnel zone add in phase.
+Where they miss a share ``e`` of a modulus, they take the mean of its logarithm. That is within ``e^2/2`` of its own
+mean and of its inverse's, between which the truth lies. To first order, a cell of volume ``V`` then adds
+``k^2 V e^2/2`` times the wave to a trace, spread on the way there and on. The Fresnel zones cancel in turn, which leaves
+half of the first, and its own phases leave ``2/pi`` of that.
 """
 
 import math
@@ -76,8 +77,8 @@ class Contrasts:
         there, back = (k * KDTree(points).query(corners.mean(axis=1))[0] for points in ends)
         offset = np.minimum(there + back, k * KDTree(ends[0]).query(ends[1])[0].max())
         spreading = ((1 + offset) / (8 * np.pi * (1 + there) * (1 + back))) ** ((dim - 1) / 2)
-        in_phase = 1 / (1 + (there + back - offset) / np.pi)
-        parts = bricks / math.factorial(dim) * missed * spreading * in_phase
+        in_phase = 1 / (np.pi + there + back - offset)
+        parts = bricks / math.factorial(dim) * missed / 2 * spreading * in_phase
         return np.column_stack([parts, bricks ** (1 / dim) / (2 * np.pi)])
 
     def _unfollowed(self, corners: Reals, regions: Integers, degree: int) -> Reals:

@@ -75,7 +75,7 @@ def _cells_and_rates(
     smallest: list[float] = [*(x.min() for x in spacings), min(heights.min(), layer.thinnest)]
     sets = [(np.zeros(1), np.array([layer.fastest * math.hypot(*(1 / x for x in smallest))]))]
     if local:
-        sizes, steep = local.for_speed(layer.slow_speeds), BISECTION_STEPS * math.sqrt(dim)
+        sizes, steep = local.leeway(index) * local.for_speed(layer.slow_speeds), BISECTION_STEPS * math.sqrt(dim)
         growth = BISECTION_CELLS[dim] * math.prod(np.median(x) for x in (*spacings, heights)) / sizes**dim
         counts, rates = counts * np.maximum(1, growth), np.where(growth > 1, steep * layer.fast_speeds / sizes, rates)
         # Along its top, a sheet of cells is as fine as the slower side needs.

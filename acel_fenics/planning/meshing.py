@@ -77,7 +77,7 @@ class _Refiner:
         varies = bool(self._box.bodies) or any(
             self._varying(region, centres[mesh.regions == region][:2].T) for region in np.unique(mesh.regions)
         )
-        if not (self._box.bodies or plan.is_bisected or (varies and survey.spectrum)):
+        if not (self._box.bodies or plan.made_for or (varies and survey.spectrum)):
             return mesh
         mesh = refine(self._with_sheets(mesh, squashed=True), self._longest_edges, check_count)
         for index in range(len(self._box.bodies)):
@@ -117,16 +117,18 @@ class _Refiner:
         centres = corners.mean(axis=1, keepdims=True)
         samples = np.concatenate([centres, centres + 0.9 * (corners - centres)], axis=1)
         size, sizing = np.full(len(corners), np.inf), self._plan.sizing
-        if sizing and self._plan.is_bisected:
-            speeds = np.full(len(corners), np.inf)
+        if sizing and self._plan.made_for:
+            speeds, surfaces = np.full(len(corners), np.inf), self._surfaces(mesh)
+            is_guide = surfaces > 1
             for tag in np.unique(mesh.regions):
-                speeds[mesh.regions == tag] = self._slowest(
-                    self._box.layers[tag].material, samples[mesh.regions == tag]
-                )
+                own = mesh.regions == tag
+                speeds[own] = sizing.leeway(tag) * self._slowest(self._box.layers[tag].material, samples[own])
+                if not sizing.strata.layers[tag].is_fluid:
+                    is_guide[mesh.cells[own]] |= surfaces[mesh.cells[own]] == 1
             # A wave along an interface is as slow in the fast material as in the slow one.
             at_vertices = np.full(len(mesh.points), np.inf)
             np.minimum.at(at_vertices, mesh.cells, speeds[:, None])
-            at_vertices = np.where(self._surfaces(mesh) > 0, sizing.interface_factor * at_vertices, np.inf)
+            at_vertices = np.where(is_guide, sizing.interface_factor * at_vertices, np.inf)
             speeds = np.minimum(speeds, at_vertices[mesh.cells].min(axis=1))
             size = np.minimum(sizing.for_speed(speeds), sizing.near_stations(centres[:, 0]))
 
@@ -145,13 +147,13 @@ class _Refiner:
         return np.where(is_inner, 1.01 * math.sqrt(2) * size, np.inf)
 
     def _slowest(self, name: str, samples: Reals) -> Reals:
-        """The least speed at each cell's samples (cells, count, dim)."""
+        """The speed at which the slowest wave crosses each cell, from its samples (cells, count, dim)."""
         speeds = np.empty(len(samples))
         with within(f"materials.{name}"):
             for part in chunks(len(samples), 4096):
                 x = self._clipped(samples[part].reshape(-1, self._dim).T)
                 slowest = sample_material(self._materials[name], Points(x)).speed_range(self._dim, directions=12)[0]
-                speeds[part] = np.broadcast_to(slowest, x.shape[1]).reshape(-1, samples.shape[1]).min(axis=1)
+                speeds[part] = 1 / np.broadcast_to(1 / slowest, x.shape[1]).reshape(-1, samples.shape[1]).mean(axis=1)
         return speeds
 
     def _surfaces(self, mesh: Simplices) -> Integers:

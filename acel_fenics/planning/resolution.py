@@ -39,7 +39,7 @@ class Plan:
         at_sides: The spacing across the low and the high side along each axis, shape (2, dim).
         degree: Of the polynomials.
         sizing: What the cells must meet, if their size is ours to choose.
-        is_bisected: Whether the lattice is coarser than that.
+        made_for: The speed that the lattice is made for, if it is to be bisected where waves are slower.
         effort: What it takes.
         echo: That of its worst PML.
         relief: The error that its faces leave of the layers' tops.
@@ -51,7 +51,7 @@ class Plan:
     at_sides: Reals
     degree: int
     sizing: Sizing | None
-    is_bisected: bool
+    made_for: float | None
     effort: Effort
     echo: float
     relief: float
@@ -79,20 +79,20 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
     """The plan that the user's size and degree give, or else the cheapest that is accurate enough; and its error."""
     survey, boundaries, size = layers.survey, layers.boundaries, strata.box.size
     clusters = solver.integrator is None or hasattr(solver.integrator, "most_clusters")
-    dim, typical = len(strata.box.min), max(float(np.median(layer.slow_speeds)) for layer in strata.layers.values())
+    dim = len(strata.box.min)
     launched = strata.slowest_at(survey.sources, boundaries, survey.spectrum).min() if survey.spectrum else 0.0
 
-    def plan(degree: int, sizing: Sizing | None, is_bisected: bool = False, roughly: bool = False) -> Plan:
+    def plan(degree: int, sizing: Sizing | None, made_for: float | None = None, roughly: bool = False) -> Plan:
         spacing, around = sizing or _even(size, dim), layers
-        if sizing and is_bisected:  # that divides the sheets too, where waves are slower than the lattice is made for
-            spacing, around = _even(0.8 * sizing.for_speed(typical), dim), layers.without_waves_below(0.8 * typical)
+        if sizing and made_for:  # bisection divides the sheets too, where waves are slower
+            spacing, around = _even(0.8 * sizing.for_speed(made_for), dim), layers.without_waves_below(0.8 * made_for)
         inner, at_sides = lattice(strata, boundaries, spacing, budget), _sizes_at_sides(strata, spacing)
         whole, slabs, echo = around.surround(inner, degree, at_sides, roughly)
         whole, left = (
             relief.follow(strata, whole, survey) if sizing else (replace(whole, stations=survey.stations), 0.0)
         )
-        effort = Effort.of(strata, whole, slabs, degree, sizing if is_bisected else None, clusters)
-        return Plan(whole, slabs, at_sides, degree, sizing, is_bisected, effort, echo, left, launched)
+        effort = Effort.of(strata, whole, slabs, degree, sizing if made_for else None, clusters)
+        return Plan(whole, slabs, at_sides, degree, sizing, made_for, effort, echo, left, launched)
 
     if size is not None:
         degree, error = solver.degree or DEFAULT_DEGREE, 0.0
@@ -107,15 +107,24 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
     else:
         plans: list[Plan] = []
         for degree in reversed(_degrees(solver.degree)):
-            sizing, ways = Sizing(strata, boundaries, survey, degree), [False, True][: 1 if boundaries.periodic else 2]
-            plans.append(min((plan(degree, sizing, is_bisected, roughly=True) for is_bisected in ways), key=_seconds))
+            sizing = Sizing(strata, boundaries, survey, degree)
+            ways = [None] if boundaries.periodic else [None, *_fast_speeds(strata, sizing)]
+            plans.append(min((plan(degree, sizing, made_for, roughly=True) for made_for in ways), key=_seconds))
             if _seconds(plans[-1]) > 1.3 * min(map(_seconds, plans)):
                 break
         cheapest = min(plans, key=_seconds)
-        best, error = plan(cheapest.degree, cheapest.sizing, cheapest.is_bisected), survey.budget.tolerance
+        best, error = plan(cheapest.degree, cheapest.sizing, cheapest.made_for), survey.budget.tolerance
     budget.require(best.effort.cells, best.effort.unknowns_per_cell)
     _report(best, layers)
     return best, error
+
+
+def _fast_speeds(strata: Strata, sizing: Sizing) -> list[float]:
+    """What a lattice may be made for: the slowest waves of the fastest layer, in most of it or in its fastest parts."""
+    layers = strata.layers.items()
+    usual = max(float(np.median(layer.slow_speeds)) for _, layer in layers)
+    fastest = max(sizing.leeway(index) * float(np.quantile(layer.slow_speeds, 0.9)) for index, layer in layers)
+    return [usual, fastest][: 1 + (fastest > 1.1 * usual)]
 
 
 def _degrees(given: int | None) -> range:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
+from scipy.special import exprel
 
 from acel_fenics.accuracy.strata import Strata
 from acel_fenics.accuracy.survey import Survey
@@ -63,6 +64,7 @@ class Sizing:
     missed at a point, more so where a free surface cancels the signal, and round a source with a receiver near it.
 
     Attributes:
+        strata: The layers.
         base: The spacing for the slowest wave of all.
         at_stations: The spacing at each.
         layers: The layer of each.
@@ -72,7 +74,8 @@ class Sizing:
 
     def __init__(self, strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> None:
         errors, budget, stations = wave_errors(strata, boundaries, survey, degree), survey.budget, survey.stations
-        self._strata, self._guided = strata, strata.guided_speeds(boundaries, errors.spectrum)
+        self._order = 2 * degree + 1  # of the error on the way
+        self.strata, self._guided = strata, strata.guided_speeds(boundaries, errors.spectrum)
         (self.layers, is_fluid, speeds), to_free = (
             strata.media_at(stations),
             strata.distance_to_free(boundaries, stations),
@@ -118,17 +121,27 @@ class Sizing:
     @property
     def interface_factor(self) -> float:
         """The slowest wave's speed over the slowest body wave's."""
-        return self._slowest / self._strata.slowest
+        return self._slowest / self.strata.slowest
 
     def for_speed(self, speeds: Any) -> Any:
         """The spacing for waves of some speeds. Ghosts raise the band of none that is slower than at their stations."""
         return np.minimum(self._crossing * speeds, self._ghost_crossing * np.maximum(speeds, self._ghost_speed))
 
+    def leeway(self, layer: int) -> float:
+        """By how much bisection may let a layer's largest cells exceed their size.
+
+        It leaves cells up to one split smaller than it must. Where the speed varies they spread evenly over that, and
+        a wave has their mean error.
+        """
+        low, high = np.quantile(self.strata.layers[layer].slow_speeds, [0.1, 0.9])
+        spread = min(math.log(high / low), math.log(2) / len(self.strata.box.min))
+        return float(exprel(-self._order * spread) ** (-1 / self._order))
+
     def __call__(self, axis: int, x: Reals, layer: int | None) -> Reals:
         size = np.full_like(x, self.base)
         if layer is not None:
-            along_tops = self.for_speed(self._guided)[:, None] + GRADING * np.abs(self._strata.mean_tops[:, None] - x)
-            size = np.minimum(self.for_speed(self._strata.layers[layer].slowest), along_tops.min(axis=0))
+            along_tops = self.for_speed(self._guided)[:, None] + GRADING * np.abs(self.strata.mean_tops[:, None] - x)
+            size = np.minimum(self.for_speed(self.strata.layers[layer].slowest), along_tops.min(axis=0))
         for near, reach, tree in self._foci:
             at = np.unique(tree.data[:, axis])
             nearest = at[np.searchsorted((at[1:] + at[:-1]) / 2, x)]
