@@ -27,6 +27,7 @@ from acel_fenics.problem.settings import Solver
 log = logger(__name__)
 
 DEFAULT_DEGREE = 4  # when there is no wavelet to go by
+LONG_RUN = 30.0  # seconds of `Effort`: a hundred times what it takes to design a PML
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,11 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
             plans.append(min((plan(degree, sizing, made_for, roughly=True) for made_for in ways), key=_seconds))
             if _seconds(plans[-1]) > 1.3 * min(map(_seconds, plans)):
                 break
-        cheapest = min(plans, key=_seconds)
-        best, error = plan(cheapest.degree, cheapest.sizing, cheapest.made_for), survey.budget.tolerance
+        # A PML may need a sheet more at one degree than at the next, which a long run should find out.
+        least = min(map(_seconds, plans))
+        near = [one for one in plans if _seconds(one) <= least * (1.5 if least * survey.duration > LONG_RUN else 1)]
+        best = min((plan(one.degree, one.sizing, one.made_for) for one in near), key=_seconds)
+        error = survey.budget.tolerance
     budget.require(best.effort.cells, best.effort.unknowns_per_cell)
     _report(best, layers)
     return best, error
