@@ -18,6 +18,7 @@ from acel_fenics.fitting import relief
 from acel_fenics.fitting.contrasts import Contrasts
 from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, box_simplices, region_materials
+from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.splitting import Simplices, cut, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 from acel_fenics.planning.resolution import Plan
@@ -79,7 +80,10 @@ class _Refiner:
         )
         if not (self._box.bodies or plan.made_for or (varies and survey.spectrum)):
             return mesh
+        count = len(mesh.points)
         mesh = refine(self._with_sheets(mesh, squashed=True), self._longest_edges, check_count)
+        if plan.lattice.columns is not None and not self._box.bodies:
+            mesh = self._without_crowds(mesh, count)
         for index in range(len(self._box.bodies)):
             mesh = cut(mesh, partial(self._contains, index), len(self._box.layers) + index, self._pinned(mesh))
         if varies and survey.spectrum:
@@ -89,6 +93,13 @@ class _Refiner:
                 message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
                 log.warning(message + ". Give such an interface a layer or a body of its own", percent(error))
         return self._with_sheets(mesh, squashed=False)
+
+    def _without_crowds(self, mesh: Simplices, first: int) -> Simplices:
+        """Narrow cells fan out from relief, and each gets a midpoint of its own. Keep those from `first` on that help."""
+        longest, x = np.full(len(mesh.points), np.inf), mesh.points
+        np.minimum.at(longest, mesh.cells, self._longest_edges(mesh)[:, None])
+        is_spare = (np.arange(len(x)) >= first) & (self._pinned(mesh) == 0)
+        return coarsen(mesh, mesh.regions, is_spare, longest)
 
     def _with_sheets(self, mesh: Simplices, squashed: bool) -> Simplices:
         """Make the sheets of the PMLs as thin as the cells beside them, so that splits keep in shape; or undo that."""
