@@ -1,7 +1,8 @@
 """The cost of a simulated second for each kind of cell, degree, precision and integrator, on one core.
 
 The unit is microseconds a cell for each ``r/(9c)`` of simulated time, with ``r`` the least inradius and ``c`` the
-fastest speed. Each stable step is measured on 320 cells, and the time on 8,640 of the same shape.
+fastest speed. Each stable step is measured on 320 cells, and the time on 8,640 of the same shape. A smooth and
+a rough cell both vary; ADER predicts the first with its mean material.
 """
 
 import sys
@@ -22,13 +23,16 @@ from acel_fenics.mesh.cells import Cells
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import ADER, LSERK4, Impedance, Isotropic, Thomsen
 
+GRADIENT = Isotropic(vp=lambda x: 3000 - 0.01 * x[2], vs=1500, density=2500)
 KINDS: dict[str, Any] = {
     "solid": ROCK,
     "fluid": WATER,
     "anisotropic": Thomsen(vp=2600, vs=1500, epsilon=0.2, delta=0.1, tilt=30, density=2500),
-    "varying": Isotropic(vp=lambda x: 3000 - 0.01 * x[2], vs=1500, density=2500),
+    "smooth": GRADIENT,
+    "rough": GRADIENT,
     "PML": ROCK,
 }
+PRECISIONS = "double", "single"
 INTEGRATORS: dict[str, af.Integrator] = {"lserk4": LSERK4(), "ader": ADER(most_clusters=1)}
 
 
@@ -43,25 +47,30 @@ def space_of(cells: Cells, kind: str, degree: int) -> Space:
     return Space(cells, {0: KINDS[kind]}, Boundaries({"default": "free"}, 3), degree, Impedance(), slabs)
 
 
-def costs(kind: str, degree: int, few: Cells, many: Cells) -> list[float]:
+def tasks(kind: str, degree: int, few: Cells, many: Cells) -> dict[tuple[str, str, str], tuple[Any, float]]:
+    """By kind, precision and integrator: a step, and the factor from its seconds to the cost."""
     small, large, time = space_of(few, kind, degree), space_of(many, kind, degree), af.Time(1000)
-    steps, tasks = {}, {}
+    unit, found = 1e6 / many.count * float((many.inradius / 9 / large.media.fastest_speeds()).min()), {}
     for name, integrator in INTEGRATORS.items():
         solver = af.Solver(integrator=integrator, precision="single")
-        steps[name] = time.end / schedule.plan(small, Excitation(small, []), solver, time, None).steps
-        for precision in ("double", "single"):
+        dt = time.end / schedule.plan(small, Excitation(small, []), solver, time, None).steps
+        for precision in PRECISIONS:
             system: af.System
             if name == "ader":
-                system = ClusteredOperator(large, precision, np.zeros(many.count, int), Excitation(large, []))
+                levels, smooth = np.zeros(many.count, int), np.full(many.count, kind == "smooth")
+                system = ClusteredOperator(large, precision, levels, Excitation(large, []), smooth=smooth)
             else:
                 system = FastOperator(large, precision)
-            tasks[precision, name] = stepping(system, integrator, steps[name])
-    unit, times = (many.inradius / 9 / large.media.fastest_speeds()).min(), best_times(tasks, rounds=4)
-    return [1e6 * times[key] / many.count * unit / steps[key[1]] for key in product(("double", "single"), INTEGRATORS)]
+            found[kind, precision, name] = stepping(system, integrator, dt), unit / dt
+    return found
 
 
 if __name__ == "__main__":
     few, many = lattice(4), lattice(12)
     table("Cell", "Degree", "lserk4, double", "ader, double", "lserk4, single", "ader, single")
-    for kind, degree in product(KINDS, map(int, sys.argv[1:] or "23456")):
-        row([kind, degree, *(f"{cost:.2f}" for cost in costs(kind, degree, few, many))])
+    for degree in map(int, sys.argv[1:] or "345"):
+        steps = {key: task for kind in KINDS for key, task in tasks(kind, degree, few, many).items()}
+        times = best_times({key: step for key, (step, _) in steps.items()}, rounds=6)
+        for kind in KINDS:
+            keys = product([kind], PRECISIONS, INTEGRATORS)
+            row([kind, degree, *(f"{times[key] * steps[key][1]:.2f}" for key in keys)])

@@ -2,8 +2,8 @@
 
 Where they miss a share ``e`` of a modulus, they take the mean of its logarithm. That is within ``e^2/2`` of its own
 mean and of its inverse's, between which the truth lies. To first order, a cell of volume ``V`` then adds
-``k^2 V e^2/2`` times the wave to a trace, spread on the way there and on. The Fresnel zones cancel in turn, which leaves
-half of the first, and its own phases leave ``2/pi`` of that.
+``k^2 V e^2/2`` times the wave to a trace, spread on the way there and on. The Fresnel zones cancel in turn, which
+leaves half of the first, and its own phases leave ``2/pi`` of that.
 """
 
 import math

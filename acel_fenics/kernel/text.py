@@ -17,5 +17,5 @@ def table(c_type: str, name: str, values: Any) -> str:
 
 def weighted_sum(weights: Reals, values: Sequence[str]) -> str:
     """An expression. It starts from a term that needs no product, if there is one."""
-    columns = sorted(np.flatnonzero(weights), key=lambda column: abs(weights[column]) != 1)
+    columns = sorted(np.flatnonzero(weights).tolist(), key=lambda column: abs(weights[column]) != 1)
     return " + ".join(f"(real){float(weights[column])!r} * {values[column]}" for column in columns) or "ZERO"

@@ -42,7 +42,7 @@ def choices(setup: Setup) -> Choices:
     """What `restore` needs beside the cells, the summary and the resolved case."""
     division = Division.of(setup.space, setup.excitation, setup.schedule)
     slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
-    header = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
+    header: dict[str, Any] = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
     header["first_format"] = setup.space.element.first_format
     on_cells = {"levels": division.levels.astype(np.int8)} | {name: getattr(division, name) for name in MASKS}
     return Choices(describe(header), on_cells)

@@ -95,7 +95,7 @@ class _Refiner:
         return self._with_sheets(mesh, squashed=False)
 
     def _without_crowds(self, mesh: Simplices, first: int) -> Simplices:
-        """Narrow cells fan out from relief, and each gets a midpoint of its own. Keep those from `first` on that help."""
+        """Narrow cells fan out from relief, and each gets its own midpoint. Thin the vertices from `first` on."""
         longest, x = np.full(len(mesh.points), np.inf), mesh.points
         np.minimum.at(longest, mesh.cells, self._longest_edges(mesh)[:, None])
         is_spare = (np.arange(len(x)) >= first) & (self._pinned(mesh) == 0)
