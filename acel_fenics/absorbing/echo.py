@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from acel_fenics.accuracy.dispersion import SLOWEST_TAIL
 from acel_fenics.accuracy.survey import Survey
 from acel_fenics.accuracy.waves import PREDICTOR_LOSS
 from acel_fenics.arrays import Reals
@@ -21,7 +22,6 @@ from acel_fenics.problem.sources import Force, Moment
 
 BINS = 2  # of the frequency, in an octave
 CONVERSION = 0.15  # what an absorbing face returns at best in a solid, as another kind of wave
-SLOWEST_TAIL = 0.3  # a surface wave decays with depth at about this share of its wavenumber, or more
 
 
 @dataclass(frozen=True)

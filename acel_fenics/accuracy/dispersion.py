@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
+SLOWEST_TAIL = 0.3  # a surface wave decays with depth at about this share of its wavenumber, or more
+
 
 def scholte_speed(vp: float, vs: float, density: float, fluid_speed: float, fluid_density: float) -> float:
     """The speed along the face between a solid and a fluid. With no fluid density it is Rayleigh's."""

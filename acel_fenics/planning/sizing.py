@@ -10,6 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 from scipy.special import exprel
 
+from acel_fenics.accuracy.dispersion import SLOWEST_TAIL
 from acel_fenics.accuracy.strata import Strata
 from acel_fenics.accuracy.survey import Survey
 from acel_fenics.accuracy.waves import WaveErrors
@@ -36,7 +37,10 @@ def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: 
     layers, is_fluid, speeds = strata.media_at(survey.sources)
     delays = strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / speeds
     if dim == 3 and delays.min(initial=np.inf) < 2 * np.pi / spectrum.central:
-        spectrum = spectrum.filtered(np.sqrt(spectrum.omega))
+        # A guided wave gains the root of the frequency on a body wave, as long as its tail reaches the source.
+        gain = np.sqrt(spectrum.omega / spectrum.central)
+        reach = np.exp(-SLOWEST_TAIL * delays.min() * (spectrum.omega - spectrum.central).clip(0))
+        spectrum = spectrum.filtered(np.maximum(gain * reach, gain.clip(max=1)))
     if not is_fluid.all():  # such a layer rings from a quarter of a wavelength on
         sent = [strata.escaping(layer, 2 * spectrum.omega) for layer in np.unique(layers[~is_fluid])]
         power = (dim + 1 + 2 * isinstance(spectrum.source, Moment)) / 4  # of the modulus, in a far wave's amplitude
