@@ -9,10 +9,12 @@ from acel_fenics.checks import check_plugin
 from acel_fenics.discrete.prescribed import InitialState, Wave
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, RunError
+from acel_fenics.errors import end_all_ranks_on_error as _end_all_ranks_on_error
 from acel_fenics.forms.faces import Face, Flux, Side
 from acel_fenics.inputs.case import load_case
 from acel_fenics.inputs.events import read_sources
-from acel_fenics.inputs.grids import Grid, GridLayout, read_grid, read_surface
+from acel_fenics.inputs.grids import Grid
+from acel_fenics.inputs.layouts import GridLayout, read_grid, read_surface
 from acel_fenics.inputs.meshes import read_mesh
 from acel_fenics.inputs.stations import read_receivers
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
@@ -31,6 +33,8 @@ from acel_fenics.registry import register
 from acel_fenics.simulation import Result, Simulation
 from acel_fenics.stepping import Cluster, ImplicitCells, Integrator, System
 from acel_fenics.traces import Traces
+
+_end_all_ranks_on_error()
 
 __all__ = [
     "PML",

@@ -2,6 +2,8 @@
 
 import difflib
 import math
+import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Real
@@ -36,6 +38,21 @@ def on_all_ranks(comm: MPI.Comm) -> Iterator[None]:
         raise failure
     for kind, message in filter(None, reports):
         raise kind(message)
+
+
+def end_all_ranks_on_error() -> None:
+    """Make an error that nothing catches end the whole job. The other ranks would wait for this one for ever."""
+    report = sys.excepthook
+
+    def hook(*error: Any) -> None:
+        report(*error)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(1)  # for the launcher to pass the message on
+        MPI.COMM_WORLD.Abort(1)
+
+    if MPI.Is_initialized() and MPI.COMM_WORLD.size > 1:
+        sys.excepthook = hook
 
 
 @contextmanager

@@ -14,7 +14,7 @@ _STRICT = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, strict=T
 def parameters(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """The named options of a class or function."""
     found = inspect.signature(factory, eval_str=True).parameters
-    return {name: p for name, p in found.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    return {name: p for name, p in found.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and name[0] != "_"}
 
 
 def build[T](factory: Callable[..., T], options: Mapping[str, Any], **built: Any) -> T:

@@ -7,16 +7,22 @@ from typing import Annotated
 import typer
 
 from acel_fenics.commands.forecast import forecast
-from acel_fenics.errors import format_point
+from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.case import load_case
-from acel_fenics.logs import quiet, say
+from acel_fenics.logs import logger, quiet, say
 from acel_fenics.machine import format_bytes
+
+log = logger(__name__)
 
 
 def check(case: Annotated[Path, typer.Argument(help="The case file.")]) -> None:
     """Set a case up, and say what running it on as many ranks would take. Nothing is written."""
     with quiet():
         simulation = load_case(case)
+    try:
+        simulation._written.require_room(Path.cwd())
+    except InputError as error:
+        log.warning("%s", error)
     found, summary = forecast(simulation), simulation.summary
     say("cells: {cells} of degree {degree}, in {precision} precision on {ranks} rank(s)".format(**summary))
     tolerance = simulation._problem.solver.tolerance
@@ -36,3 +42,4 @@ def check(case: Annotated[Path, typer.Argument(help="The case file.")]) -> None:
         say(f"  {where}: inradius {cell.inradius:.3g} m, {cell.share:.2g} of the median step")
     say(f"estimated time: {found.seconds:.1f} s ({timedelta(seconds=round(found.seconds))})")
     say(f"estimated memory: {format_bytes(found.bytes)}")
+    say(f"estimated disk: {simulation._written}")

@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from acel_fenics.discrete.recorder import record_bytes
 from acel_fenics.simulation import Simulation
 
 
@@ -63,6 +64,5 @@ def forecast(simulation: Simulation) -> Forecast:
         for k in worst
     ]
     limiting = sorted(cell for found in comm.allgather(own) for cell in found)[:5]
-    return Forecast(
-        seconds, comm.allreduce(peak + simulation._recorder.bytes_for(simulation.steps)), resolution, limiting
-    )
+    record = int(record_bytes(simulation.steps, simulation._recorder.channels))
+    return Forecast(seconds, comm.allreduce(peak + record), resolution, limiting)

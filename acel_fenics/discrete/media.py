@@ -12,7 +12,6 @@ from acel_fenics.discrete.smoothing import smoothing
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError, format_point, on_all_ranks, within
 from acel_fenics.mesh.cells import UNTAGGED, Cells
-from acel_fenics.mesh.tagged import numbers
 from acel_fenics.problem.constants import ROUND_OFF, Constants, sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
 
@@ -57,7 +56,7 @@ class Media:
         self.varies = np.zeros(cells.count, dtype=bool)
         self._mean = np.zeros((cells.count, value_count(Symmetry.ANISOTROPIC, self.dim)))
         self._samples: dict[int, Reals] = {}
-        members = {key: np.flatnonzero(np.isin(cells.region, numbers(key, cells.tagged.regions))) for key in materials}
+        members = {key: np.flatnonzero(np.isin(cells.region, cells.tagged.region_tags(key))) for key in materials}
         uses: dict[str | int, list[Use]] = {}
         with on_all_ranks(cells.comm):
             for key, material in materials.items():
@@ -228,9 +227,10 @@ class Media:
 
     def _require_all_filled(self) -> None:
         for cell in np.flatnonzero(self.symmetry < 0)[:1]:
-            tag, regions = self._cells.region[cell], self._cells.tagged.regions
+            tag, tagged = self._cells.region[cell], self._cells.tagged
             where = format_point(self._cells.centroids[cell])
             if tag == UNTAGGED:
                 raise InputError(f"the cell at {where} has no tag, and so no material")
-            name = "".join(f" ({name!r})" for name in regions if tag in numbers(name, regions))
-            raise InputError(f"region {tag}{name} has no material; it has a cell at {where}")
+            name = "".join(f" ({name!r})" for name in tagged.regions if tag in tagged.region_tags(name))
+            number = " and ".join(map(str, tagged.shared_regions.get(tag, [tag])))
+            raise InputError(f"region {number}{name} has no material; it has a cell at {where}")

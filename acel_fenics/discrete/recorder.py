@@ -35,6 +35,7 @@ class Recorder:
 
         find_sites(space, {f"receivers[{number}] ({r.name})": r.position for number, r in enumerate(receivers)}, add)
         self._names, self._positions = list(rows), {receiver.name: receiver.position for receiver in receivers}
+        self.channels = len(rows)
         self._probe = Probe(list(rows.values()))
         self.history: list[Reals] = []
 
@@ -63,10 +64,6 @@ class Recorder:
         """Traces of the right shape, before there are any."""
         return Traces(times, dict.fromkeys(self._names, np.zeros(len(times))), self._positions)
 
-    def bytes_for(self, steps: int) -> int:
-        """The memory that the record of a run takes, with the copies that resampling makes."""
-        return steps * (3 * 8 * len(self._names) + 120)
-
     def _rows(self, receiver: Receiver, site: Site) -> dict[str, list[tuple[Group, Reals]]]:
         space, rows = self._space, {}
         default: list[Quantity] = ["pressure", "velocity"] if site.choose(receiver.side, True) else ["velocity"]
@@ -80,6 +77,11 @@ class Recorder:
                     row = [(group, mass @ space.conserved(group, np.linalg.solve(mass, r))) for group, r in row]
                 rows[f"{receiver.name}.{suffix}"] = row
         return rows
+
+
+def record_bytes(steps: float, channels: int) -> float:
+    """The memory that the record of a run takes, with the copies that resampling makes."""
+    return steps * (3 * 8 * channels + 120)
 
 
 def _suffixes(quantity: Quantity, dim: int) -> list[str]:

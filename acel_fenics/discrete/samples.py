@@ -12,6 +12,7 @@ from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.inputs.grids import Grid
 from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.unlisted import is_same_mesh
 from acel_fenics.problem.constants import Constants, families, first_bad_sample
 from acel_fenics.problem.medium import Material, Points
 
@@ -37,7 +38,7 @@ def points_at(cells: Cells, holders: Integers, x: Reals, on_read: Callable[[], N
     """Positions (dim, n), each in an owned cell. `on_read` is told when a DOLFINx function is read."""
 
     def evaluate(function: Function) -> Reals:
-        if function.function_space.mesh._cpp_object is not cells.tagged.mesh._cpp_object:
+        if not is_same_mesh(function.function_space.mesh, cells.tagged.mesh):
             raise InputError("a dolfinx.fem.Function must live on the simulation's mesh")
         on_read()
         padded = np.zeros((x.shape[1], 3), dtype=cells.tagged.mesh.geometry.x.dtype)

@@ -10,7 +10,6 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.implicit.cost import Factors
 from acel_fenics.machine import available_memory, format_bytes
-from acel_fenics.mesh.tagged import numbers
 from acel_fenics.stepping import ImplicitCells
 
 # A step of ARS(3,4,3) against one of LSERK4: in stages of the fast operator, in solves, and in length.
@@ -34,7 +33,7 @@ def select(space: Space, options: ImplicitCells, own_steps: Reals, end: float) -
 
     small = own_steps < (options.threshold or 0)
     if options.region is not None:
-        tags = numbers(options.region, space.cells.tagged.regions)
+        tags = space.cells.tagged.region_tags(options.region)
         if not space.cells.anywhere(tagged := np.isin(space.cells.region, tags)):
             raise unknown("region", options.region, space.cells.tagged.regions)
         small |= tagged

@@ -16,7 +16,7 @@ from acel_fenics.inputs.case_items import items, object_at, table_at
 from acel_fenics.inputs.meshes import read_mesh
 from acel_fenics.inputs.text import read_text
 from acel_fenics.mesh.box import Layer, LayeredBox
-from acel_fenics.mesh.tagged import TaggedMesh, numbers
+from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.options import build
 from acel_fenics.problem.settings import PML, Solver, Sponge, Time
 from acel_fenics.simulation import Simulation
@@ -33,6 +33,8 @@ class _MeshOptions:
     size: float | list[float] | None = None
     file: str | None = None
     scale: float | None = None
+    regions: str | None = None
+    surfaces: str | None = None
 
     def __post_init__(self) -> None:
         require_positive(scale=self.scale)
@@ -40,8 +42,9 @@ class _MeshOptions:
             require_positive(size=size)
         if self.size is not None and self.file is not None:
             raise InputError("give size or file, not both")
-        if self.scale is not None and self.file is None:
-            raise InputError("scale goes with file")
+        for key in ("scale", "regions", "surfaces"):
+            if getattr(self, key) is not None and self.file is None:
+                raise InputError(f"{key} goes with file")
 
 
 def load_case(
@@ -65,7 +68,9 @@ def load_case(
 
     _refuse(case, ["domain", "layers", "bodies"], "it describes a box, and cannot go with mesh.file")
     with within("mesh.file"):
-        tagged = read_mesh(path.parent / mesh.file, comm, scale=mesh.scale or 1.0)
+        tagged = read_mesh(
+            path.parent / mesh.file, comm, scale=mesh.scale or 1.0, regions=mesh.regions, surfaces=mesh.surfaces
+        )
     by_region = _by_region(table_at(case, "regions"), materials, tagged)
     return Simulation(tagged, by_region, **arguments, resume_from=resume_from)
 
@@ -122,7 +127,7 @@ def _box(case: Mapping[str, Any], size: float | list[float] | None, materials: M
 def _by_region(regions: Mapping[str, Any], materials: Mapping[str, Any], mesh: TaggedMesh) -> dict[str, Any]:
     for region, name in regions.items():
         with within(f"regions.{region}"):
-            if not numbers(region, mesh.regions):
+            if not mesh.region_tags(region):
                 raise unknown("region of the mesh", region, mesh.regions)
             if not isinstance(name, str) or name not in materials:
                 raise unknown("material", name, materials)

@@ -1,14 +1,13 @@
 """Builds the objects that the tables of a case file stand for."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.inputs.events import read_sources
-from acel_fenics.inputs.grids import GridLayout, read_surface
+from acel_fenics.inputs.layouts import GridLayout, read_surface
 from acel_fenics.inputs.stations import read_receivers
-from acel_fenics.inputs.tables import read_table
+from acel_fenics.inputs.wavelets import read_wavelet
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer
 from acel_fenics.options import build, parameters
@@ -18,18 +17,6 @@ from acel_fenics.problem.sources import DoubleCouple, Force, Injection, Moment, 
 from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 
 Kinds = Mapping[str, Callable[..., Any]]
-
-
-def _sampled_from_file(file: str | Path, delay: float = 0.0, decimal: Literal[".", ","] | None = None) -> Sampled:
-    table = read_table(Path(file), decimal=decimal)
-    titles = [title.partition(" ")[0] for title in table.header or ()]
-    time = next((k for k, title in enumerate(titles) if title in ("t", "time")), 0)
-    others = [k for k in range(len(table.rows[0])) if k != time]
-    if len(values := [k for k in others if titles and titles[k] in ("value", "amplitude")] or others) != 1:
-        raise InputError(f"{file} must have two columns, or ones titled t and value")
-    times, samples = table.numbers(time).tolist(), table.numbers(values[0]).tolist()
-    with within(str(file)):
-        return Sampled(times, samples, delay)
 
 
 WAVELETS: Kinds = {
@@ -128,7 +115,7 @@ def output(case: Mapping[str, Any]) -> Output:
 
 def _wavelet(table: dict[str, Any]) -> Wavelet:
     with within("wavelet"):
-        return _of_kind({**WAVELETS, "sampled": _sampled_from_file} if "file" in table else WAVELETS, table, None)
+        return _of_kind({**WAVELETS, "sampled": read_wavelet} if "file" in table else WAVELETS, table, None)
 
 
 def _of_kind(kinds: Kinds, table: Mapping[str, Any], default: str | None, **built: Any) -> Any:

@@ -1,8 +1,9 @@
-"""Sources from SPECFEM's ``CMTSOLUTION`` and ``FORCESOLUTION`` files."""
+"""Sources from a file: SPECFEM's ``CMTSOLUTION`` and ``FORCESOLUTION``, or QuakeML."""
 
 import math
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,39 +11,14 @@ import numpy as np
 
 from acel_fenics.errors import InputError, within
 from acel_fenics.inputs.geography import Coordinates, Projection
-from acel_fenics.inputs.tables import lines_of, number
-from acel_fenics.problem.sources import Force, Moment, PointSource
+from acel_fenics.inputs.markup import is_markup
+from acel_fenics.inputs.quakeml import Event, read_quakeml
+from acel_fenics.inputs.solutions import Record, read_records
+from acel_fenics.problem.sources import DoubleCouple, Force, Moment, PointSource
 from acel_fenics.problem.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
 
 # SPECFEM's Gaussians are exp(-(t/h)^2), with h the half duration over 1.628.
 WIDTH_PER_HALF_DURATION = 1 / (1.628 * math.sqrt(2))
-DYNE_CENTIMETRE = 1e-7
-_TENSOR = {"xx": ("mpp", 1), "yy": ("mtt", 1), "zz": ("mrr", 1), "xy": ("mtp", -1), "xz": ("mrp", 1), "yz": ("mrt", -1)}
-_ALIASES = {
-    "latorutm": "latitude",
-    "longorutm": "longitude",
-    "hdurorf0": "halfduration",
-    "f0": "halfduration",
-    "hdur": "halfduration",
-}
-
-
-@dataclass(frozen=True)
-class _Record:
-    """The ``label: value`` lines of one source."""
-
-    path: Path
-    entries: dict[str, tuple[int, str]]
-
-    @property
-    def where(self) -> str:
-        return f"{self.path}, line {min(line for line, _ in self.entries.values())}"
-
-    def __getitem__(self, label: str) -> float:
-        if label not in self.entries:
-            raise InputError(f"{self.where}: the source that starts here has no {label!r} line; is the file truncated?")
-        line, text = self.entries[label]
-        return number(text, f"{self.path}, line {line}")
 
 
 def read_sources(
@@ -53,43 +29,73 @@ def read_sources(
     depth_is_z: bool = False,
     delay: float | None = None,
     wavelet: Wavelet | None = None,
+    event: str | None = None,
 ) -> list[PointSource]:
-    """Read every source in a ``CMTSOLUTION`` or ``FORCESOLUTION`` file, with x east, y north and z up.
+    """Read every source in a ``CMTSOLUTION``, ``FORCESOLUTION`` or QuakeML file, with x east, y north and z up.
 
     Args:
         file: The file. Its kind is told from its lines.
-        coordinates: ``"degrees"`` or ``"metres"``; these files do not say.
+        coordinates: ``"degrees"`` or ``"metres"``; SPECFEM's files do not say.
         utm_zone: For degrees.
-        depth_is_z: The depth line is the height z in metres, and not kilometres below the surface.
+        depth_is_z: SPECFEM's depth line is the height z in metres, and not kilometres below the surface.
         delay: The time in the run of the file's time zero. By default it is just late enough for all sources
             to start from rest.
         wavelet: In place of the file's time functions. Each source's time shift is added to its delay.
+        event: Part of the identifier of the one event to take from QuakeML.
     """
     path = Path(file)
+    is_quakeml = is_markup(path)
     with within(str(path)):
-        projection = Projection(coordinates, utm_zone)
-    records = _records(path)
-    shifts = [record["timeshift"] for record in records]
-    shapes: list[tuple[Any, float]] = [(wavelet, 1.0) if wavelet else _time_function(record) for record in records]
+        if (depth_is_z or coordinates not in (None, "degrees")) if is_quakeml else event is not None:
+            raise InputError("event goes with QuakeML alone, which is in degrees and has no use for depth_is_z")
+        projection = Projection("degrees" if is_quakeml else coordinates, utm_zone)
+    if is_quakeml:
+        found = [_of_event(one) for one in read_quakeml(path, event)]
+    else:
+        found = [_of_record(record, depth_is_z) for record in read_records(path)]
+    shapes: list[tuple[Any, float]] = [(wavelet, 1.0) if wavelet else one.time_function() for one in found]
     if delay is None:
-        delay = (
-            0.0 if wavelet else max(_own_delay(shape) - shift for (shape, _), shift in zip(shapes, shifts, strict=True))
-        )
+        delay = 0.0 if wavelet else max(_own_delay(s) - one.shift for (s, _), one in zip(shapes, found, strict=True))
 
     sources: list[PointSource] = []
-    for record, (shape, scale), shift in zip(records, shapes, shifts, strict=True):
-        timed = replace(shape, delay=delay + shift + (_own_delay(shape) if wavelet else 0))
-        east, north, depth = record["longitude"], record["latitude"], record["depth"]
-        details = _details(record, scale)
-        with within(record.where):
-            plan = [float(x) for x in projection.to_metres(np.array(east), np.array(north))]
-            place = (
-                {"position": [*plan, depth]}
-                if depth_is_z
-                else {"position": plan, "on": "surface", "depth": 1000 * depth}
-            )
-            sources.append((Moment if "tensor" in details else Force)(wavelet=timed, **place, **details))
+    for one, (shape, scale) in zip(found, shapes, strict=True):
+        timed = replace(shape, delay=delay + one.shift + (_own_delay(shape) if wavelet else 0))
+        kind: Any = Moment if "tensor" in one.mechanism else Force if "direction" in one.mechanism else DoubleCouple
+        arguments = one.mechanism | {"amplitude": scale * one.mechanism.get("amplitude", 1.0)}
+        with within(one.where):
+            plan = [float(x) for x in projection.to_metres(*map(np.array, one.plan))]
+            place = {"on": "surface", "depth": -one.height} if one.is_buried else {}
+            sources.append(kind(plan if place else [*plan, one.height], timed, **place, **arguments))
     return sources
+
+
+@dataclass(frozen=True)
+class _Found:
+    """A source as its file has it. The height of one that `is_buried` counts from the surface."""
+
+    where: str
+    shift: float
+    plan: tuple[float, float]
+    height: float
+    is_buried: bool
+    mechanism: dict[str, Any]
+    time_function: Callable[[], tuple[Wavelet, float]]
+
+
+def _of_event(event: Event) -> _Found:
+    timing = partial(_time_function, event.name, event.half_duration, 2)
+    return _Found(event.name, event.shift, event.place[:2], event.place[2], False, event.mechanism, timing)
+
+
+def _of_record(record: Record, depth_is_z: bool) -> _Found:
+    def timing() -> tuple[Wavelet, float]:
+        if record.is_force and "sourcetimefunction" not in record.entries:
+            raise InputError(f"{record.where}: this layout leaves the time function to the Par_file; give a wavelet")
+        kind = record["sourcetimefunction"] if record.is_force else 2
+        return _time_function(record.where, record["halfduration"], kind)
+
+    plan, height = (record["longitude"], record["latitude"]), record["depth"] * (1 if depth_is_z else -1000)
+    return _Found(record.where, record["timeshift"], plan, height, not depth_is_z, record.mechanism(), timing)
 
 
 def _own_delay(wavelet: Any) -> float:
@@ -97,31 +103,12 @@ def _own_delay(wavelet: Any) -> float:
     return sum(wavelet.span) / 2 if wavelet.delay is None else wavelet.delay
 
 
-def _records(path: Path) -> list[_Record]:
-    records: list[_Record] = []
-    for line, text in lines_of(path):
-        label, colon, value = text.partition(":")
-        label = re.sub(r"[\s_]", "", label.lower())
-        label = _ALIASES.get(label, label)
-        if colon and label == "timeshift":
-            records.append(_Record(path, {}))
-        if colon and records and label != "eventname" and not label.startswith("pde"):
-            if label in records[-1].entries:
-                raise InputError(f"{path}, line {line}: this line repeats an earlier one of the same source")
-            records[-1].entries[label] = line, re.split(r"[#!]", value)[0].strip()
-    if not records:
-        raise InputError(f"{path} has no 'time shift:' line, so it is no CMTSOLUTION or FORCESOLUTION")
-    return records
-
-
-def _time_function(record: _Record) -> tuple[Wavelet, float]:
-    """The wavelet with its default delay, and the factor on it."""
-    duration, kind = (
-        record["halfduration"],
-        record["sourcetimefunction"] if "factorforcesource" in record.entries else 2,
-    )
+def _time_function(where: str, duration: float | None, kind: float) -> tuple[Wavelet, float]:
+    """The wavelet with its default delay, and the factor on it. The `kind` is SPECFEM's number for it."""
+    if duration is None:
+        raise InputError(f"{where}: its time function is neither a triangle nor a box car; give a wavelet")
     if duration <= 0:
-        raise InputError(f"{record.where}: no mesh resolves a half duration of {duration:g}; give a wavelet")
+        raise InputError(f"{where}: no mesh resolves a half duration of {duration:g}; give a wavelet")
     width = duration * WIDTH_PER_HALF_DURATION
     known: dict[float, tuple[Wavelet, float]] = {
         0: (Gaussian(width), 1 / (width * math.sqrt(2 * math.pi))),
@@ -129,12 +116,5 @@ def _time_function(record: _Record) -> tuple[Wavelet, float]:
         2: (SmoothStep(width), 1.0),
     }
     if kind not in known:
-        raise InputError(f"{record.where}: source time function {kind:g} is not one of 0, 1 and 2; give a wavelet")
+        raise InputError(f"{where}: source time function {kind:g} is not one of 0, 1 and 2; give a wavelet")
     return known[kind]
-
-
-def _details(record: _Record, scale: float) -> dict[str, Any]:
-    if any(label.startswith(("factor", "component", "sourcetime")) for label in record.entries):
-        direction = [record[f"componentdirvectsource{axis}"] for axis in ("e", "n", "zup")]
-        return {"amplitude": scale * record["factorforcesource"], "direction": direction}
-    return {"tensor": {name: sign * DYNE_CENTIMETRE * record[label] for name, (label, sign) in _TENSOR.items()}}

@@ -3,40 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from acel_fenics.arrays import Integers, Mask, Reals
-from acel_fenics.errors import InputError, format_point, unknown, within
-from acel_fenics.inputs.geography import Coordinates, Projection
-from acel_fenics.inputs.grid_formats import RawGrid, read_raw_grid
-
-# Each unit that a file or a user may state, in SI.
-UNITS = {
-    **dict.fromkeys(
-        ("m", "meters", "metres", "meter", "metre", "m/s", "m.s-1", "ms-1", "kg/m3", "kg.m-3", "kgm-3", "pa"), 1.0
-    ),
-    **dict.fromkeys(
-        ("km", "kilometers", "kilometres", "km/s", "km.s-1", "kms-1", "g/cm3", "g.cm-3", "gcm-3", "g/cc"), 1e3
-    ),
-    **dict.fromkeys(("ft", "feet", "ft/s"), 0.3048),
-    "mm": 1e-3,
-    "gpa": 1e9,
-}
+from acel_fenics.errors import InputError, format_point
+from acel_fenics.inputs.geography import Projection
 
 ENORMOUS = 1e15  # no property or height comes near this, in SI units
 FILL_VALUES = (-999, -999.25, -9999, -99999, -32767, -32768, 999, 9999, 99999, 32767, 65535)  # usual marks of no data
 
 
-def in_si(unit: str) -> float:
-    """The factor from a unit to SI."""
-    plain = unit.lower().replace(" ", "").replace("^", "").replace("**", "").replace("³", "3")
-    if plain not in UNITS:
-        raise unknown("unit", unit, UNITS)
-    return UNITS[plain]
+def fill_values(values: Reals) -> Reals:
+    """The usual marks of no data that lie further from all other values than those do from each other."""
+    marks = np.array(FILL_VALUES)
+    others = values[(np.abs(values) < ENORMOUS) & ~np.isin(values, marks)]
+    if not len(others):
+        return marks[:0]
+    margin = max(np.ptp(others), np.abs(others).max())
+    return marks[(marks < others.min() - margin) | (marks > others.max() + margin)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +68,14 @@ class Grid:
 
     @cached_property
     def _fills(self) -> Reals:
-        """The usual marks of no data that lie further from all other samples than those do from each other."""
-        marks = np.array(FILL_VALUES)
-        others = self.values[(np.abs(self.values) < ENORMOUS) & ~np.isin(self.values, marks)]
-        if not len(others):
-            return marks[:0]
-        margin = max(np.ptp(others), np.abs(others).max())
-        return marks[(marks < others.min() - margin) | (marks > others.max() + margin)]
+        return fill_values(self.values)
+
+    @property
+    def _jumps(self) -> Reals:
+        """The heights at which two rows of samples as good as coincide."""
+        heights = self.axes[-1]
+        gaps = np.diff(heights)
+        return (heights[:-1] + gaps / 2)[gaps < 1e-7 * np.ptp(heights)]
 
     def _is_fill(self, values: Reals) -> Mask:
         return (np.abs(values) >= ENORMOUS) | np.isin(values, self._fills)
@@ -141,99 +129,3 @@ def require_heights(top: Grid, low: Sequence[float], high: Sequence[float]) -> N
             f"the grid's sample at {format_point(top._position(index))} is {top.values[tuple(index)]:g}, "
             "which marks missing data and is no height"
         )
-
-
-@dataclass(frozen=True, kw_only=True)
-class GridLayout:
-    """What a file may leave unsaid about its grid. Whatever is given here goes before the file.
-
-    Attributes:
-        origin: The first sample's position, for files without coordinates. The default is zero.
-        spacing: Between samples, for such files. SEG-Y headers are too often wrong to be used.
-        shape: The number of samples along x, y and the vertical, for raw binary and 3-D SEG-Y.
-        dtype: Of raw binary values, in NumPy's notation.
-        order: The file's axes from the slowest to the fastest, as ``"zyx"``. By default the vertical is fastest.
-        vertical: Whether the vertical axis (or a surface's value) is a ``"depth"`` or an ``"elevation"``.
-        length_unit: Of all coordinates, such as ``"km"``. The default is metres.
-        coordinates: ``"degrees"``, if the first two axes are longitude and latitude.
-        utm_zone: For degrees.
-    """
-
-    origin: Sequence[float] | None = None
-    spacing: Sequence[float] | None = None
-    shape: Sequence[int] | None = None
-    dtype: str = "<f4"
-    order: str | None = None
-    vertical: Literal["depth", "elevation"] | None = None
-    length_unit: str | None = None
-    coordinates: Coordinates | None = None
-    utm_zone: int | str | None = None
-
-    def read(self, file: str | Path, unit: str | None = None, is_surface: bool = False) -> dict[str, Grid]:
-        """Every array in a file by its name in lower case, from `unit` or the file's own to SI."""
-        raw = read_raw_grid(Path(file), self.shape, self.dtype, self.order)
-        with within(str(file)):
-            if not raw.arrays:
-                raise InputError("it holds no array of two or three axes")
-            axes, projection = self._axes(raw, is_surface)
-            grids = {}
-            for name, values in raw.arrays.items():
-                stated = unit or raw.units.get(name, "m")
-                factor = in_si(stated) if unit or len(raw.arrays) == 1 or name in _KNOWN else 1
-                down = is_surface and (self.vertical or ("depth" if name == "depth" else None)) == "depth"
-                grids[name] = Grid(axes, (-factor if down else factor) * values.astype(float), _projection=projection)
-            return grids
-
-    def _axes(self, raw: RawGrid, is_surface: bool) -> tuple[list[Reals], Projection | None]:
-        shape = next(iter(raw.arrays.values())).shape
-        if self.spacing is not None:
-            origin = self.origin or [0.0] * len(shape)
-            if not len(origin) == len(self.spacing) == len(shape):
-                raise InputError(f"origin and spacing need {len(shape)} entries, as the grid has shape {shape}")
-            axes = [start + step * np.arange(n) for start, step, n in zip(origin, self.spacing, shape, strict=True)]
-        elif raw.axes is None or self.origin is not None:
-            raise InputError("spacing is needed: the file has no coordinates that can be trusted")
-        else:
-            axes = list(raw.axes)
-
-        coordinates = self.coordinates or ("degrees" if raw.units.get("x", "").startswith("degree") else None)
-        if coordinates is None and is_surface and not (self.spacing or self.length_unit or "x" in raw.units):
-            Projection(None)
-        projection = Projection(coordinates, self.utm_zone) if coordinates == "degrees" else None
-        for index, name in enumerate("xy" if is_surface else "xyz" if len(axes) == 3 else "xz"):
-            if index < len(axes) and not (projection and name != "z"):
-                stated = self.length_unit or ("km" if coordinates == "kilometres" else raw.units.get(name, "m"))
-                axes[index] = axes[index] * in_si(stated)
-        if not is_surface:
-            if self.vertical is None and raw.is_depth is None:
-                raise InputError("vertical is needed: the file does not say whether it is 'depth' or 'elevation'")
-            axes[-1] = -axes[-1] if (self.vertical == "depth" if self.vertical else raw.is_depth) else axes[-1]
-        return axes, projection
-
-
-_KNOWN = ("vp", "vs", "rho", "density", "mu", "lambda", "z", "elevation", "depth")  # others may have any unit
-
-
-def read_grid(file: str | Path, variable: str | None = None, unit: str | None = None, **layout: Any) -> Grid:
-    """One property of a model, from SEG-Y, NetCDF, NumPy, raw binary or a SPECFEM tomography file.
-
-    Args:
-        file: The file.
-        variable: Which array, if it has several.
-        unit: Of its values, such as ``"km/s"``. By default it is the file's, or SI.
-        layout: The attributes of `GridLayout`.
-    """
-    return _pick(GridLayout(**layout).read(file, unit), variable, file)
-
-
-def read_surface(file: str | Path, variable: str | None = None, unit: str | None = None, **layout: Any) -> Grid:
-    """Heights over x and y, for the top of a layer: as `read_grid`, or from columns of x, y and z."""
-    return _pick(GridLayout(**layout).read(file, unit, is_surface=True), variable, file)
-
-
-def _pick(grids: dict[str, Grid], variable: str | None, file: str | Path) -> Grid:
-    if variable is None and len(grids) == 1:
-        return next(iter(grids.values()))
-    if variable is None or variable.lower() not in grids:
-        raise unknown(f"variable of {file}:", variable, grids)
-    return grids[variable.lower()]

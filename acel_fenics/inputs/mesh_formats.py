@@ -1,8 +1,9 @@
-"""The formats that meshes come in."""
+"""Tells the format of a mesh, and reads those whose groups are arrays on the cells."""
 
+import contextlib
+import io
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,49 +12,110 @@ import meshio
 import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
-from acel_fenics.errors import InputError
-from acel_fenics.inputs.tables import lines_of
+from acel_fenics.errors import InputError, unknown
+from acel_fenics.inputs.abaqus import read_abaqus
+from acel_fenics.inputs.exodus import read_exodus
+from acel_fenics.inputs.failures import reading
+from acel_fenics.inputs.gmsh import read_gmsh
+from acel_fenics.inputs.mesh_data import Block, MeshData
+from acel_fenics.inputs.tetgen import read_tetgen
 from acel_fenics.logs import logger
 
 log = logger(__name__)
 
-_SIMPLICES = {1: "line", 2: "triangle", 3: "tetra"}
 _PUML_FACES = np.array([(0, 2, 1), (0, 1, 3), (1, 2, 3), (0, 3, 2)])
 _PUML_CODES = {"free_surface": 1, "gravity_surface": 2, "fault": 3, "absorbing": 5}
+_NAMES_GROUPS = re.compile(r"(?i)region|material|physical|group|marker|subdomain|lithology|facies|entityid|:ref$")
+Arrays = Mapping[str, str | None]  # the names that the user gave for the arrays of "regions" and "surfaces"
 
 
-@dataclass
-class MeshData:
-    """A whole mesh, as its file gives it: see `TaggedMesh`."""
+def read_mesh_data(path: Path, arrays: Arrays) -> MeshData:
+    """Tell the format from the suffix."""
+    suffix, known = path.suffix.lower(), {*_WITH_GROUPS, *meshio.extension_to_filetypes}
+    if suffix not in known and "".join(path.suffixes[-2:]) not in known:
+        raise unknown("type of mesh file", path.suffix, known)
+    with reading(path, "a mesh"):
+        if suffix in _WITH_GROUPS and not (suffix == ".msh" and _is_fluent(path)):
+            for key in (key for key, name in arrays.items() if name):
+                raise InputError(f"{key}: a {suffix} file has groups, and no arrays to choose from")
+            return _WITH_GROUPS[suffix](path)
+        if suffix in (".xdmf", ".xmf") and len(grids := ElementTree.parse(path).findall("Domain/Grid")) > 1:
+            return _dolfinx_xdmf(path, grids, arrays)
+        if (
+            suffix == ".vtu"
+            and b"</VTKFile>" not in path.read_bytes()[-200:]
+            and b"<VTKFile" in path.read_bytes()[:500]
+        ):
+            raise InputError(f"{path} is truncated: it has no </VTKFile>")
+        with contextlib.redirect_stdout(io.StringIO()):
+            raw = meshio.xdmf.read(path) if suffix in (".xdmf", ".xmf") else meshio.read(path)
+        if {"group", "boundary"} <= raw.cell_data.keys() and [block.type for block in raw.cells] == ["tetra"]:
+            regions = raw.cell_data[arrays["regions"] or "group"][0].ravel()
+            return _with_codes(path, raw.points, raw.cells[0].data, regions, raw.cell_data["boundary"][0].squeeze())
+        return _from_meshio(path, raw, arrays)
 
-    points: Reals
-    cells: Integers
-    regions: Integers
-    facets: Integers
-    surfaces: Integers
-    region_names: dict[str, int] = field(default_factory=dict)
-    surface_names: dict[str, int] = field(default_factory=dict)
-    free_surfaces: tuple[int, ...] = ()
+
+def _is_fluent(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(64).lstrip().startswith(b"(")
 
 
-def _gmsh(path: Path) -> MeshData:
-    content = path.read_bytes()
-    if b"$EndElements" not in content:
-        raise InputError(f"{path} is truncated or is not a Gmsh file: it has no $EndElements")
-    data = _from_meshio(meshio.gmsh.read(path), path)
-    # meshio keeps only one of a volume and a surface that share a name.
-    section, dim = re.search(rb"\$PhysicalNames(.*?)\$EndPhysicalNames", content, re.DOTALL), data.points.shape[1]
-    for of_dim, tag, name in re.findall(rb'(\d)\s+(\d+)\s+"(.*)"', section[1] if section else b""):
-        names = {dim: data.region_names, dim - 1: data.surface_names}.get(int(of_dim), {})
-        names[name.decode(errors="replace")] = int(tag)
-    return data
+def _from_meshio(path: Path, raw: meshio.Mesh, arrays: Arrays) -> MeshData:
+    """The groups are those of an array of whole numbers, or else the sets of cells."""
+    blocks = [
+        Block(block.type.lower().removeprefix("vtk_lagrange_").replace("tetrahedron", "tetra"), block.data)
+        for block in raw.cells
+    ]
+    dim, found, names = max((block.dim for block in blocks), default=0), [], dict[int, dict[str, int]]()
+    regions = None
+    for own, key in ((dim, "regions"), (dim - 1, "surfaces")):
+        if not (indices := [k for k, block in enumerate(blocks) if block.dim == own]):
+            continue
+        data = {
+            name: np.concatenate([np.reshape(parts[k], (len(parts[k]), -1)) for k in indices])
+            for name, parts in raw.cell_data.items()
+        }
+        whole = {name: values for name, values in data.items() if values.shape[1] == 1 and (values % 1 == 0).all()}
+        name = _chosen(path, key, whole, arrays[key], regions)
+        regions = regions or name
+        for k in indices:
+            numbers = np.arange(len(blocks[k].nodes))
+            sets = {} if name else {label: parts[k] for label, parts in raw.cell_sets.items() if parts[k] is not None}
+            for group, (label, members) in enumerate(sets.items(), 1):
+                found.append(Block(blocks[k].kind, blocks[k].nodes[members], group, numbers[members]))
+                names.setdefault(own, {}).update({label: group} if len(members) else {})
+            rest = np.setdiff1d(numbers, np.concatenate([numbers[:0], *sets.values()]))
+            tags = raw.cell_data[name][k].ravel().astype(int) if name else None
+            found.append(Block(blocks[k].kind, blocks[k].nodes[rest], tags, rest))
+    return MeshData.of(path, raw.points, found, names)
 
 
-def _xdmf(path: Path) -> MeshData:
-    """meshio reads one grid. DOLFINx writes the mesh and each set of tags as grids of their own."""
-    grids = ElementTree.parse(path).findall("Domain/Grid")
-    if len(grids) == 1:
-        return _from_meshio(meshio.xdmf.read(path), path)
+def _chosen(
+    path: Path, key: str, arrays: Mapping[str, Integers], given: str | None, usual: str | None = None
+) -> str | None:
+    """The array that holds the groups: the given one, the only one that divides the cells, or one named like that."""
+    if given is not None:
+        if given not in arrays:
+            raise unknown(f"array of whole numbers for the {key} of {path}:", given, arrays)
+        return given
+    dividing = {name: values for name, values in arrays.items() if np.ptp(values)}
+    for name in (
+        name
+        for name in ("gmsh:physical", usual)
+        if name in arrays and (name in dividing or not dividing or ":" in name)
+    ):
+        return name
+    named = [name for name in arrays if _NAMES_GROUPS.search(name)]
+    options = named or list(dividing or arrays)
+    if any(not np.array_equal(arrays[name], arrays[options[0]]) for name in options) and dividing:
+        raise InputError(f"{path} has several arrays that could hold its {key}: set {key} to one of {list(arrays)}")
+    if len(arrays) > 1:
+        log.info("the %s of %s are those of its array %r", key, path, options[0])
+    return next(iter(options), None)
+
+
+def _dolfinx_xdmf(path: Path, grids: Sequence[ElementTree.Element], arrays: Arrays) -> MeshData:
+    """DOLFINx writes the mesh and each set of tags as grids of their own."""
 
     def values(grid: ElementTree.Element, part: str) -> np.ndarray:
         item = grid.find(f"{part}/DataItem")
@@ -63,92 +125,58 @@ def _xdmf(path: Path) -> MeshData:
         with h5py.File(path.parent / name) as file:
             return file[dataset][:]
 
-    def block(grid: ElementTree.Element) -> tuple[str, np.ndarray]:
+    def block(grid: ElementTree.Element) -> Block:
         kind = next(grid.iter("Topology")).attrib["TopologyType"].lower().partition("_")[0]
-        return {"tetrahedron": "tetra", "polyline": "line", "edge": "line"}.get(kind, kind), values(grid, "Topology")
+        kinds = {
+            "tetrahedron": "tetra",
+            "polyline": "line",
+            "edge": "line",
+            "polyvertex": "vertex",
+            "quadrilateral": "quad",
+        }
+        tags = values(grid, "Attribute").ravel().astype(int) if grid.find("Attribute") is not None else None
+        return Block(kinds.get(kind, kind), nodes := values(grid, "Topology"), tags, np.arange(len(nodes)))
 
-    tagged = {
-        block(grid)[0]: (block(grid)[1], values(grid, "Attribute"))
-        for grid in grids
-        if grid.find("Attribute") is not None
-    }
-    kind, cells = block(grids[0])
-    if len(tagged.setdefault(kind, (cells, np.zeros(len(cells))))[0]) != len(cells):
-        raise InputError(f"{path} has tags for only {len(tagged[kind][0])} of its {len(cells)} cells")
-    blocks = [meshio.CellBlock(name, nodes) for name, (nodes, _) in tagged.items()]
-    tags = [tags.ravel().astype(int) for _, tags in tagged.values()]
-    return _from_meshio(meshio.Mesh(values(grids[0], "Geometry"), blocks, cell_data={"tags": tags}), path)
-
-
-def _tetgen(path: Path) -> MeshData:
-    """With the markers of a ``.face`` file, which meshio does not read."""
-
-    def section(suffix: str) -> tuple[list[int], Reals]:
-        file = path.with_suffix(suffix)
-        header, *rows = [line.partition("#")[0].split() for _, line in lines_of(file)]
-        if len(rows) != int(header[0]) or len(rows[-1]) != len(rows[0]):
-            raise InputError(f"{file} is truncated: it announces {header[0]} rows, and has {len(rows)} or part of them")
-        return [int(word) for word in header], np.array(rows, dtype=float)
-
-    (_, dim, *_), nodes = section(".node")
-    (_, corners, attributes), elements = section(".ele")
-    first, faces = int(nodes[0, 0]), np.empty((0, dim + 2), dtype=int)
-    if path.with_suffix(".face").exists() and (found := section(".face"))[0][1]:
-        faces = found[1].astype(int)
-    _note_order(corners > dim + 1, path)
-    cells = elements[:, 1 : dim + 2].astype(int) - first
-    regions = elements[:, -1].round().astype(int) if attributes else np.zeros(len(cells), int)
-    marker = dim + 1 if corners == dim + 1 or faces.shape[1] < 8 else 7
-    return MeshData(nodes[:, 1 : dim + 1], cells, regions, faces[:, 1 : dim + 1] - first, faces[:, marker])
+    mesh = block(grids[0])
+    tagged = {grid.get("Name", ""): block(grid) for grid in grids if grid.find("Attribute") is not None}
+    blocks = {mesh.dim: mesh}
+    for dim, key in ((mesh.dim, "regions"), (mesh.dim - 1, "surfaces")):
+        own = {name: np.asarray(one.groups) for name, one in tagged.items() if one.dim == dim}
+        if (name := _chosen(path, key, own, arrays[key])) is not None:
+            blocks[dim] = tagged[name]
+    if len(blocks[mesh.dim].nodes) != len(mesh.nodes):
+        raise InputError(f"{path} has tags for only {len(blocks[mesh.dim].nodes)} of its {len(mesh.nodes)} cells")
+    return MeshData.of(path, values(grids[0], "Geometry"), list(blocks.values()))
 
 
 def _puml(path: Path) -> MeshData:
     with h5py.File(path) as file:
-        points, cells, regions, codes = (file[name][:] for name in ("geometry", "connect", "group", "boundary"))
-    if codes.ndim == 1:  # the four faces' codes share one integer
+        names = ("geometry", "connect", "group", "boundary")
+        if missing := [name for name in names if name not in file]:
+            raise InputError(f"{path} has no {missing[0]!r}, so it is not a PUML mesh; of XDMF, give the .xdmf file")
+        return _with_codes(path, *(file[name][:] for name in names))
+
+
+def _with_codes(path: Path, points: Reals, cells: Integers, regions: Integers, codes: Integers) -> MeshData:
+    """SeisSol's mesh, with a code for each face of each cell."""
+    if codes.ndim == 1:  # the four share one integer
         bits = 2 * codes.dtype.itemsize
         codes = codes.astype(np.int64)[:, None] >> bits * np.arange(4) & (1 << bits) - 1
-    cell, face = np.nonzero(codes)
-    cells = cells.astype(np.int64)
+    (cell, face), cells = np.nonzero(codes), cells.astype(np.int64)
     facets, first = np.unique(np.sort(cells[cell[:, None], _PUML_FACES[face]], axis=1), axis=0, return_index=True)
-    return MeshData(points.astype(float), cells, regions, facets, codes[cell, face][first], {}, _PUML_CODES, (1, 2))
+    blocks = [
+        Block("tetra", cells, regions, np.arange(len(cells))),
+        Block("triangle", facets, codes[cell, face][first]),
+    ]
+    data = MeshData.of(path, points, blocks, {2: dict(_PUML_CODES)})
+    data.free_surfaces = (1, 2)
+    return data
 
 
-def _from_meshio(raw: meshio.Mesh, path: Path) -> MeshData:
-    dim = max((block.dim for block in raw.cells), default=0)
-    if dim < 2:
-        raise InputError(f"{path} has no triangles or tetrahedra")
-    if dim == 2 and raw.points.shape[1] == 3 and np.ptp(raw.points[:, 2]) > 1e-9 * np.ptp(raw.points):
-        raise InputError(f"{path} has no tetrahedra, and its triangles do not lie in an x-y plane")
-    _note_order(
-        any(block.data.shape[1] > dim + 1 and block.type.startswith(_SIMPLICES[dim]) for block in raw.cells), path
-    )
-    return MeshData(raw.points[:, :dim].astype(float), *_simplices(raw, dim, path), *_simplices(raw, dim - 1, path))
-
-
-def _simplices(raw: meshio.Mesh, dim: int, path: Path) -> tuple[Integers, Integers]:
-    """The corners and the tags of the cells of one dimension."""
-    whole = [name for name, arrays in raw.cell_data.items() if all((array % 1 == 0).all() for array in arrays)]
-    name = "gmsh:physical" if "gmsh:physical" in whole else next(iter(whole), None)
-    corners, tags = [np.empty((0, dim + 1), dtype=np.int64)], [np.empty(0, dtype=np.int64)]
-    for index, block in enumerate(raw.cells):
-        if block.dim == dim:
-            if not block.type.startswith(_SIMPLICES[dim]):
-                raise InputError(f"{path} has {block.type} cells; only triangles and tetrahedra can be used")
-            corners.append(block.data[:, : dim + 1].astype(np.int64))
-            tags.append(raw.cell_data[name][index].ravel().astype(int) if name else np.zeros(len(block.data), int))
-    return np.concatenate(corners), np.concatenate(tags)
-
-
-def _note_order(is_curved: bool, path: Path) -> None:
-    if is_curved:
-        log.warning("%s has cells of second or higher order; only their corners are used, so they are straight", path)
-
-
-READERS: dict[str, Callable[[Path], MeshData]] = {
-    ".msh": _gmsh,
-    ".xdmf": _xdmf,
-    ".ele": _tetgen,
-    ".node": _tetgen,
+_WITH_GROUPS: dict[str, Callable[[Path], MeshData]] = {
+    ".msh": read_gmsh,
     ".h5": _puml,
+    ".inp": read_abaqus,
+    **dict.fromkeys((".ele", ".node"), read_tetgen),
+    **dict.fromkeys((".e", ".exo", ".ex2", ".g"), read_exodus),
 }

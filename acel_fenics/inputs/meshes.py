@@ -1,7 +1,5 @@
 """Reads a mesh file into a `TaggedMesh`."""
 
-import contextlib
-import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,64 +8,59 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from acel_fenics.errors import InputError, format_point, on_all_ranks, require_positive, unknown
-from acel_fenics.inputs.mesh_formats import READERS, MeshData
+from acel_fenics.errors import InputError, format_point, on_all_ranks, require_positive
+from acel_fenics.inputs.mesh_data import MeshData, Tagged
+from acel_fenics.inputs.mesh_formats import read_mesh_data
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 
 
-def read_mesh(path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD, *, scale: float = 1.0) -> TaggedMesh:
+def read_mesh(
+    path: str | Path,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    scale: float = 1.0,
+    regions: str | None = None,
+    surfaces: str | None = None,
+) -> TaggedMesh:
     """Read a mesh with its regions and surfaces, and share it among the ranks.
 
     Args:
-        path: A Gmsh (``.msh``), XDMF, TetGen (``.ele`` or ``.node``) or PUML (``.h5``) file.
+        path: A file of Gmsh, XDMF, TetGen, PUML, Abaqus or Exodus II, or any other that meshio reads.
         comm: The ranks.
         scale: Metres in one of the file's units.
+        regions: The array on the cells that holds them, if the file has several that could.
+        surfaces: Likewise, on the facets.
     """
-    path, data = Path(path), None
+    path, whole = Path(path), None
     require_positive(scale=scale)
     with on_all_ranks(comm):
         if comm.rank == 0:
-            data = _compact(_checked(_read(path), path))
-    dim, names = comm.bcast(
-        data and (data.points.shape[1], (data.region_names, data.surface_names, data.free_surfaces))
-    )
-    if data is None:
-        none = np.empty(0, dtype=np.int32)
-        data = MeshData(np.empty((0, dim)), none.reshape(0, dim + 1), none, none.reshape(0, dim), none)
+            whole = _compact(_checked(read_mesh_data(path, {"regions": regions, "surfaces": surfaces}), path))
+    names = comm.bcast(whole and _emptied(whole))
+    data, dim = whole or names, names.points.shape[1]
 
-    mesh, cell_tags = distribute(comm, scale * data.points, data.cells, data.regions)
+    mesh, cell_tags = distribute(comm, scale * data.points, data.cells.corners, data.cells.tags)
     mesh.topology.create_entities(dim - 1)
-    tagged = data.facets.astype(np.int64), data.surfaces.astype(np.int32)
+    tagged = data.facets.corners.astype(np.int64), data.facets.tags.astype(np.int32)
     facets, values = dolfinx.io.distribute_entity_data(mesh, dim - 1, *tagged)
     mesh.topology.create_connectivity(dim - 1, dim)
     facet_tags = dolfinx.mesh.meshtags_from_entities(mesh, dim - 1, dolfinx.graph.adjacencylist(facets), values)
-    return TaggedMesh(mesh, cell_tags, facet_tags, names[0], names[1], names[2], path.name)
+    groups = data.cells.names, data.facets.names, data.free_surfaces, path.name, data.cells.shared, data.facets.shared
+    return TaggedMesh(mesh, cell_tags, facet_tags, *groups)
 
 
-def _read(path: Path) -> MeshData:
-    if path.suffix.lower() not in READERS:
-        raise unknown("type of mesh file", path.suffix, READERS)
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    try:
-        with contextlib.redirect_stderr(io.StringIO()):
-            return READERS[path.suffix.lower()](path)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} is truncated or is not a mesh file ({error!r})") from None
+def _emptied(data: MeshData) -> MeshData:
+    """What the other ranks start with."""
+
+    def none(tagged: Tagged) -> Tagged:
+        return replace(tagged, corners=tagged.corners[:0], tags=tagged.tags[:0])
+
+    return replace(data, points=data.points[:0], cells=none(data.cells), facets=none(data.facets))
 
 
 def _checked(data: MeshData, path: Path) -> MeshData:
     """Refuse what would make DOLFINx fail without saying why."""
-    if (
-        not len(data.cells)
-        or data.cells.min() < 0
-        or data.cells.max() >= len(data.points)
-        or not np.isfinite(data.points).all()
-    ):
-        raise InputError(f"{path} is truncated or damaged: its cells name vertices that it does not have")
-    ordered = np.sort(data.cells, axis=1)
+    ordered = np.sort(data.cells.corners, axis=1)
     order = np.lexsort(ordered.T)
     faults = {
         "a flat cell": np.flatnonzero((np.diff(ordered, axis=1) == 0).any(axis=1)),
@@ -75,19 +68,14 @@ def _checked(data: MeshData, path: Path) -> MeshData:
     }
     for fault, cells in faults.items():
         if len(cells):
-            raise InputError(f"{path} has {fault} at {format_point(data.points[data.cells[cells[0]]].mean(axis=0))}")
+            raise InputError(f"{path} has {fault} at {format_point(data.points[ordered[cells[0]]].mean(axis=0))}")
     return data
 
 
 def _compact(data: MeshData) -> MeshData:
     """Drop the points that no cell uses, and facets on them: gaps in the numbering make DOLFINx abort."""
-    used, cells = np.unique(data.cells, return_inverse=True)
-    kept = np.isin(data.facets, used).all(axis=1)
-    facets = np.searchsorted(used, data.facets[kept])
-    return replace(
-        data,
-        points=data.points[used],
-        cells=cells.reshape(data.cells.shape),
-        facets=facets,
-        surfaces=data.surfaces[kept],
-    )
+    used, corners = np.unique(data.cells.corners, return_inverse=True)
+    kept = np.isin(data.facets.corners, used).all(axis=1)
+    facets = replace(data.facets, corners=np.searchsorted(used, data.facets.corners[kept]), tags=data.facets.tags[kept])
+    cells = replace(data.cells, corners=corners.reshape(data.cells.corners.shape))
+    return replace(data, points=data.points[used], cells=cells, facets=facets)

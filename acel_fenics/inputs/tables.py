@@ -1,9 +1,8 @@
-"""Tables of text as people and spreadsheets save them."""
+"""The one reader of tables of text, as people and spreadsheets save them."""
 
-import csv
-import math
 import re
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,31 +10,15 @@ import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.inputs.text import read_text
+from acel_fenics.inputs.headers import Header, find_header, reads_as_header
+from acel_fenics.inputs.rows import Row, find_delimiter, require_plain_marks, split
+from acel_fenics.inputs.text import is_comment, is_number, lines_of, number
+from acel_fenics.inputs.titles import Title, understand
+from acel_fenics.logs import logger
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
-_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_COMMENT = re.compile(r"\s*#(?!DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")  # those are a spreadsheet's errors
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+log = logger(__name__)
 
-
-def is_number(text: str) -> bool:
-    """With a decimal point or comma, and an exponent in e or Fortran's d."""
-    return bool(_NUMBER.fullmatch(text))
-
-
-def number(text: str, where: str) -> float:
-    """The value of a text that `is_number`."""
-    value = float(text.lower().replace("d", "e").replace(",", ".")) if is_number(text) else math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{where}: {text!r} is not a number; write it without units or thousands separators")
-    return value
-
-
-def lines_of(path: Path) -> list[tuple[int, str]]:
-    """The numbered lines of a file, without blank ones and ``#`` comments."""
-    lines = enumerate(read_text(path).translate(_LOOKALIKES).split("\n"), start=1)
-    return [(n, line.strip()) for n, line in lines if line.strip(' \t,;"') and not _COMMENT.match(line)]
+_OTHER_UNITS = re.compile(r"(?i)\b(km|kilomet(re|er)s?|ft|feet|fathoms?|[cm]m|ms|msec|(milli|micro)seconds?)\b")
 
 
 @dataclass(frozen=True)
@@ -44,87 +27,96 @@ class Table:
 
     Attributes:
         path: The file.
-        header: The columns' titles in lower case, if it has any.
+        titles: Of the columns; none if it has no header.
+        is_titled: Whether those stand in the file as a header of their own, so that no unit means metres.
         lines: The line of each row.
         rows: The cells.
     """
 
     path: Path
-    header: list[str] | None
+    titles: list[Title]
+    is_titled: bool
     lines: list[int]
     rows: list[list[str]]
 
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.rows[0])
+
     def numbers(self, column: int) -> Reals:
-        """One column's values."""
-        cells = zip(self.lines, self.rows, strict=True)
-        return np.array([number(row[column], f"{self.path}, line {line}") for line, row in cells])
+        """One column's values, as they are written."""
+        return np.array([number(row[column], self.path, n) for n, row in zip(self.lines, self.rows, strict=True)])
+
+    def find(self, *roles: str) -> int | None:
+        """The column whose title plainly has one of some roles."""
+        found = [k for k, title in enumerate(self.titles) if title.role in roles and title.is_plain]
+        if len(found) > 1:
+            raise InputError(f"{self.path}: the titles {[self.titles[k].text for k in found]} give the same; keep one")
+        return found[0] if found else None
 
 
-def read_table(path: Path, decimal: str | None = None) -> Table:
+def read_table(path: Path, decimal: str | None = None, columns: Sequence[str] | None = None) -> Table:
     """Read columns that commas, semicolons, tabs or spaces divide, below any title and header.
 
     Args:
         path: The file.
         decimal: ``"."`` or ``","``. It is needed only where a mark could as well group thousands.
+        columns: Titles, in place of the file's.
     """
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ".,")
-    lines = [(n, line) for n, line in lines_of(path) if not re.fullmatch(r"sep=.", line, re.IGNORECASE)]
-    if not lines:
+    lines = [(n, line) for n, line in lines_of(path, comments=True) if not re.fullmatch(r"(?i)\s*sep=.", line)]
+    if not (body := [(n, line) for n, line in lines if not is_comment(line)]):
         raise InputError(f"{path} is empty")
-    delimiter = statistics.mode(_delimiter(line, decimal) for _, line in lines[::-1])
-    cells = [(n, _split(line, delimiter)) for n, line in lines]
-    numeric = min(2, max(1, *(sum(map(is_number, row)) for _, row in cells)))  # a title may hold one number
-    first = next((k for k, (_, row) in enumerate(cells) if sum(map(is_number, row)) >= numeric), None)
-    if first is None:
-        raise InputError(f"{path}, line {cells[-1][0]}: expected a row of numbers")
-    data, width = cells[first:], len(cells[first][1])
-    titles = [(n, row) for n, row in cells[:first] if len(row) == width]
-    for n, row in titles[-1:]:
-        if any(map(is_number, row)):
-            raise InputError(f"{path}, line {n}: this row is neither a header nor data with {numeric} numbers")
-    for n, row in data:
-        if len(row) != width:
-            raise InputError(f"{path}, line {n}: found {len(row)} columns, but line {data[0][0]} has {width}")
-    _check_marks(path, data, delimiter, decimal)
-    header = [title.lower() for title in titles[-1][1]] if titles else None
-    return Table(path, header, [n for n, _ in data], [row for _, row in data])
+    delimiter = find_delimiter([line for _, line in body], decimal)
+    rows = [(n, split(line, delimiter)) for n, line in body]
+    rows = rows[_first_row(path, body, rows, delimiter) :]
+    above, width = [line for line in lines if line[0] < rows[0][0]], statistics.mode(len(row) for _, row in rows)
+    usual = next(row for _, row in rows if len(row) == width)
+    if columns is None:
+        header = find_header(path, above, delimiter, max(usual, rows[0][1], key=len))
+        _warn_of_units(path, above, header)
+    else:
+        header = Header(0, [understand(title) for title in columns], is_comment=True)
+        if len(columns) != width and not (delimiter and len(columns) == max(len(row) for _, row in rows)):
+            raise InputError(f"columns lists {len(columns)} titles, but {path} has {width} columns")
+    titles = header.titles if header else []
+    _fill(path, rows, len(titles) or len(rows[0][1]), titles if delimiter else [])
+    require_plain_marks(path, rows, delimiter, decimal)
+    return Table(path, titles, bool(header and not header.is_comment), [n for n, _ in rows], [row for _, row in rows])
 
 
-def _delimiter(line: str, decimal: str | None) -> str | None:
-    """None stands for runs of white space."""
-    bare = re.sub(r'"[^"]*"', "x", line)
-    for mark in ";|\t":
-        if mark in bare:
-            return None if mark == "\t" and re.search(r"\d +[-+\d]|\t\t", bare) else mark
-    words = bare.split()
-    has_decimal_commas = (
-        len(words) > 1 and sum(is_number(word) and "," not in word[0] + word[-1] for word in words) >= 2
-    )
-    return "," if "," in bare and decimal != "," and not has_decimal_commas else None
+def _first_row(path: Path, body: list[tuple[int, str]], rows: list[Row], delimiter: str | None) -> int:
+    """The first with two numbers, unless it differs from the rest and a header follows it."""
+
+    def pattern(row: list[str]) -> list[bool]:
+        return list(map(is_number, row))
+
+    least = min(2, max(1, *(sum(pattern(row)) for _, row in rows[-500:])))
+    numeric = (k for k, (_, row) in enumerate(rows) if sum(pattern(row)) >= least)
+    if (first := next(numeric, None)) is None:
+        raise InputError(f"{path}, line {rows[-1][0]}: expected a row of numbers")
+    for k in range(first, min(len(rows), 100)):
+        if pattern(rows[k][1]) == pattern(rows[-1][1]):
+            break
+        if reads_as_header(body[k][1], delimiter):
+            return next((later for later in numeric if later > k), first)
+    return first
 
 
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return [quoted or plain for quoted, plain in re.findall(r'"([^"]*)"|(\S+)', line.partition(" #")[0])]
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _fill(path: Path, rows: list[Row], width: int, titles: list[Title]) -> None:
+    """A row may end early only where the `titles` say that nothing of use follows."""
+    least = max((k + 1 for k, title in enumerate(titles) if title.role), default=width)
+    for n, row in rows:
+        if not least <= len(row) <= width:
+            raise InputError(f"{path}, line {n}: found {len(row)} columns, where the table has {width}")
+        row += [""] * (width - len(row))
 
 
-def _check_marks(path: Path, data: list[tuple[int, list[str]]], delimiter: str | None, decimal: str | None) -> None:
-    """Refuse a number in which a point or a comma may group thousands."""
-    marked = {mark: [(n, c) for n, row in data for c in row if mark in c and is_number(c)] for mark in ".,"}
-    if decimal or all(marked.values()):
-        other = "," if decimal == "." or (not decimal and len(marked[","]) < len(marked["."])) else "."
-        for n, cell in marked[other][:1]:
-            raise InputError(f"{path}, line {n}: {cell!r} has another decimal mark than the rest; use one throughout")
+def _warn_of_units(path: Path, above: list[tuple[int, str]], header: Header | None) -> None:
+    if header and any(title.unit for title in header.titles):
         return
-    doubtful = marked[","] or (marked["."] if delimiter == ";" else [])
-    if doubtful and all(_MAY_BE_THOUSANDS.fullmatch(cell) for _, cell in doubtful):
-        n, cell = doubtful[0]
-        raise InputError(
-            f"{path}, line {n}: the mark in {cell!r} may be a decimal one or may group thousands; "
-            "set decimal to it if it is decimal, or else save the file without it"
-        )
+    for n, line in above:
+        if found := _OTHER_UNITS.search(line):
+            log.warning("%s, line %d speaks of %s, but only a unit in a column's title counts", path, n, found[0])

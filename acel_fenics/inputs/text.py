@@ -1,6 +1,8 @@
-"""The one place where text files are decoded."""
+"""The one place where text files are decoded, and their numbers read."""
 
 import codecs
+import math
+import re
 from pathlib import Path
 
 from acel_fenics.errors import InputError
@@ -11,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")  # those are a spreadsheet's errors
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
 def read_text(path: Path) -> str:
@@ -29,3 +34,29 @@ def read_text(path: Path) -> str:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: the text is not {error.encoding.upper()}; save it as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def lines_of(path: Path, comments: bool = False) -> list[tuple[int, str]]:
+    """The numbered lines of a file that are not blank, with or without those that are `comments`."""
+    lines = enumerate(read_text(path).translate(_LOOKALIKES).split("\n"), start=1)
+    return [(n, line.strip(" ")) for n, line in lines if line.strip(' \t,;"') and (comments or not is_comment(line))]
+
+
+def is_comment(line: str) -> bool:
+    """Whether it starts with ``#``."""
+    return bool(_COMMENT.match(line.lstrip()))
+
+
+def is_number(text: str) -> bool:
+    """With a decimal point or comma, and an exponent in e or Fortran's d."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def number(text: str, path: Path, line: int) -> float:
+    """The value of a text that `is_number`."""
+    value = float(text.lower().replace("d", "e").replace(",", ".")) if is_number(text) else math.nan
+    if not math.isfinite(value):
+        raise InputError(
+            f"{path}, line {line}: {text!r} is not a number; write it without units or thousands separators"
+        )
+    return value

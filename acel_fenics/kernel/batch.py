@@ -1,17 +1,20 @@
 """Packs cells into the structures of the C sources."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals, aligned_zeros
+from acel_fenics.arrays import Reals, aligned_zeros
 from acel_fenics.kernel import build
+from acel_fenics.kernel.members import require_like, require_packed
 from acel_fenics.kernel.program import Call, address_of
 from acel_fenics.kernel.tables import MOST_TERMS
 from acel_fenics.kernel.variant import Variant
+
+Members = Mapping[str, np.ndarray]
 
 
 class Update(ctypes.Structure):
@@ -49,15 +52,19 @@ class Batch:
 
     Args:
         variant: The kernel.
-        members: Those of ``struct block`` in their order, each with the cells along its first axis.
-        links: One or more versions of the cells' ``struct links`` or ``struct places``, each (cells, count).
+        members: Those of ``struct block`` by name and in their order, each with the cells along its first axis.
+        links: One or more versions of the cells' ``struct links`` or ``struct places``, likewise.
         early: How many of the first cells can be run apart from the rest.
     """
 
-    def __init__(self, variant: Variant, members: Sequence[Reals], links: Sequence[Integers], early: int = 0) -> None:
-        self.variant, self.count = variant, len(links[0])
+    def __init__(self, variant: Variant, members: Members, links: Sequence[Members], early: int = 0) -> None:
+        self.variant, self.count = variant, len(links[0]["own"])
         self._lanes = lanes = build.lanes(variant.dtype)
-        self._blocks, self._links = self._pack(variant.dtype, members), [self._pack(np.int64, [one]) for one in links]
+        self._blocks, self._links = self._pack(variant.dtype, members), [self._pack(np.int64, one) for one in links]
+        self._sizes = [
+            {name: lanes * np.dtype(dtype).itemsize * member[0].size for name, member in own.items()}
+            for dtype, own in ((variant.dtype, members), (np.int64, links[0]))
+        ]
         early = early if early == self.count else early - early % lanes
         self._arguments = [
             [
@@ -73,14 +80,18 @@ class Batch:
 
     @cached_property
     def _routine(self) -> int:
-        return address_of(getattr(build.load(self.variant), self.variant.routine))
+        library, is_stage = build.load(self.variant), self.variant.routine == "stage"
+        require_packed(library, "block", self._sizes[0])
+        require_packed(library, "links" if is_stage else "places", self._sizes[1])
+        require_like(library, "update" if is_stage else "prediction", Update if is_stage else Prediction)
+        return address_of(getattr(library, self.variant.routine))
 
-    def _pack(self, dtype: DTypeLike, members: Sequence[np.ndarray]) -> np.ndarray:
+    def _pack(self, dtype: DTypeLike, members: Members) -> np.ndarray:
         """An aligned array of structures whose innermost axis is the lanes. Spare lanes repeat the last cell."""
         blocks = -(-self.count // self._lanes)
         rows = np.minimum(np.arange(blocks * self._lanes), self.count - 1).reshape(blocks, self._lanes)
-        widths = [member[0].size for member in members]
+        widths = [member[0].size for member in members.values()]
         packed = aligned_zeros(blocks * sum(widths) * self._lanes, dtype).reshape(blocks, -1, self._lanes)
-        for member, target in zip(members, np.split(packed, np.cumsum(widths)[:-1], axis=1), strict=True):
+        for member, target in zip(members.values(), np.split(packed, np.cumsum(widths)[:-1], axis=1), strict=True):
             target[:] = member.reshape(self.count, target.shape[1])[rows].swapaxes(1, 2)
         return packed

@@ -1,5 +1,6 @@
 /* The data of a block of LANES cells. batch.py packs it. */
 #pragma once
+#include "members.h"
 #include "variant.h"
 
 #define FLUID (SYMMETRY == SYMMETRY_FLUID)
@@ -51,3 +52,6 @@ struct block {
   vec welded[AXES ? FACES : 0]; /* a half between two solids, or else zero */
   vec damping[DAMPING_VARIES ? POINTS : 1][AXES];
 };
+PUBLISH(block, MEMBER(block, normal), MEMBER(block, slope), MEMBER(block, flux), MEMBER(block, material),
+        MEMBER(block, sponge), MEMBER(block, shift), MEMBER(block, shift_slope), MEMBER(block, axis),
+        MEMBER(block, welded), MEMBER(block, damping));

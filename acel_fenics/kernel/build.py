@@ -3,14 +3,9 @@
 import ctypes
 import hashlib
 import os
-import platform
-import shlex
-import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -18,42 +13,12 @@ import numpy as np
 
 from acel_fenics.errors import RunError
 from acel_fenics.kernel import cache as kernel_cache
+from acel_fenics.kernel.compiler import compiler
 from acel_fenics.kernel.tables import header
 from acel_fenics.kernel.variant import Variant
 
 SOURCES = Path(__file__).parent
 FLAGS = ("-O2", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
-
-
-@dataclass(frozen=True)
-class Compiler:
-    """The C compiler, aimed at this CPU.
-
-    Attributes:
-        command: The program and its target flags.
-        macros: What it predefines. That names its version and every instruction set that it will use.
-    """
-
-    command: tuple[str, ...]
-    macros: str
-
-    @property
-    def vector_bytes(self) -> int:
-        """The width of the widest vectors."""
-        return 64 if "__AVX512F__" in self.macros else 32 if "__AVX__" in self.macros else 16
-
-
-@cache
-def compiler() -> Compiler:
-    """``CC``, or the first compiler on the path, with ``ACEL_CFLAGS`` or flags for the host."""
-    candidates = [shlex.split(os.environ["CC"])] if os.environ.get("CC") else [["cc"], ["gcc"], ["clang"]]
-    program = next((words for words in candidates if shutil.which(words[0])), None)
-    if program is None:
-        tried = ", ".join(words[0] for words in candidates)
-        raise RunError(f"no C compiler was found (tried {tried}): install gcc or clang, or point CC at one")
-    native = "-march=native" if platform.machine() in ("x86_64", "AMD64") else "-mcpu=native"
-    command = (*program, *shlex.split(os.environ.get("ACEL_CFLAGS", native)))
-    return Compiler(command, "\n".join(sorted(_run([*command, "-dM", "-E", "-x", "c", os.devnull]).splitlines())))
 
 
 def lanes(dtype: str) -> int:
@@ -79,7 +44,7 @@ def library(name: str, generated: str) -> ctypes.CDLL:
                 Path(work, "variant.h").write_text(generated)
                 built = Path(work, path.name)
                 includes = ("-I", work, "-I", str(SOURCES))
-                _run([*compiler().command, *FLAGS, *includes, str(SOURCES / f"{name}.c"), "-o", str(built)])
+                compiler().run(*FLAGS, *includes, str(SOURCES / f"{name}.c"), "-o", str(built))
                 built.replace(path)
     try:
         return ctypes.CDLL(str(path))
@@ -91,10 +56,3 @@ def load_all(variants: Iterable[Variant]) -> None:
     """Compile several variants side by side."""
     with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
         list(pool.map(load, variants))
-
-
-def _run(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RunError(f"the C compiler failed: {shlex.join(command)}\n{done.stderr[-2000:]}")
-    return done.stdout

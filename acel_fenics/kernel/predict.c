@@ -11,6 +11,7 @@ struct places {
   int64_t first_half[LANES], second_half[LANES]; /* the means over each half of the step, for a finer cluster */
   int64_t pair[LANES];                           /* the mean over two steps, for a coarser one */
 };
+PUBLISH(places, MEMBER(places, own), MEMBER(places, first_half), MEMBER(places, second_half), MEMBER(places, pair));
 
 struct prediction {
   const real *start;
@@ -19,6 +20,9 @@ struct prediction {
   int32_t adds;                                   /* whether to add to what is there */
   int32_t ends_pair;                              /* whether the step is the second of a pair */
 };
+PUBLISH(prediction, MEMBER(prediction, start), MEMBER(prediction, mean), MEMBER(prediction, halo),
+        MEMBER(prediction, dt), MEMBER(prediction, whole), MEMBER(prediction, half), MEMBER(prediction, adds),
+        MEMBER(prediction, ends_pair));
 
 INLINE void put(int adds, real *to, vec value) { store(to, adds ? load(to) + value : value); }
 

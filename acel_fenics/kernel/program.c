@@ -1,4 +1,5 @@
 /* Runs a list of calls to kernels, and adds point sources, so that a whole step needs no Python. */
+#include "members.h"
 #include "variant.h"
 #include <stdint.h>
 
@@ -18,6 +19,7 @@ struct matrix {
   const double *values;
   int64_t width;
 };
+PUBLISH(matrix, MEMBER(matrix, starts), MEMBER(matrix, columns), MEMBER(matrix, values), MEMBER(matrix, width));
 
 struct spreading {
   REAL *target;
@@ -25,6 +27,8 @@ struct spreading {
   double weights[MOST_SAMPLES];
   int32_t times, adds;
 };
+PUBLISH(spreading, MEMBER(spreading, target), MEMBER(spreading, samples), MEMBER(spreading, weights),
+        MEMBER(spreading, times), MEMBER(spreading, adds));
 
 /* Put the matrix, times a weighted sum of the samples, into some entries of a state; or add it to them. */
 void spread(int64_t count, const int64_t *entries, const struct matrix *matrix, const struct spreading *job) {

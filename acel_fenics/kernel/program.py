@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.kernel import build
+from acel_fenics.kernel.members import require_like
 from acel_fenics.kernel.signals import Signals, TimeFunction
 
 MOST_SAMPLES = 3  # of the time functions, in one sum
@@ -138,4 +139,7 @@ def address_of(routine: Any) -> int:
 @cache
 def _library(dtype: str) -> ctypes.CDLL:
     real = "float" if dtype == "float32" else "double"
-    return build.library("program", f"#define REAL {real}\n#define MOST_SAMPLES {MOST_SAMPLES}\n")
+    library = build.library("program", f"#define REAL {real}\n#define MOST_SAMPLES {MOST_SAMPLES}\n")
+    require_like(library, "matrix", _Matrix)
+    require_like(library, "spreading", _Spreading)
+    return library

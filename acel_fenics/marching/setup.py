@@ -15,11 +15,11 @@ from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks, within
 from acel_fenics.logs import logger, quiet
-from acel_fenics.machine import available_memory
 from acel_fenics.marching import balance, choice, schedule
 from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
 from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.outputs.sizes import require_memory
 from acel_fenics.planning.discretisation import Discretised, Problem
 
 log = logger(__name__)
@@ -55,8 +55,7 @@ class Setup:
         if space.incoming is not None and forcing.incoming is None:
             with on_all_ranks(space.comm), within("boundaries"):
                 forcing.incoming = Incoming(space, space.incoming)
-        if self.recorder.bytes_for(steps) > available_memory(space.comm):
-            raise InputError(f"the record of {steps:.3g} steps of {self.dt:.3g} s is too big for memory: check [time]")
+        require_memory(self.problem.time, steps, len(self.problem.receivers), self.recorder.channels, space.comm)
 
     @classmethod
     def of(cls, posed: Problem, discretised: Discretised) -> "Setup":

@@ -11,6 +11,7 @@ import numpy as np
 
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import InputError, require_positive
+from acel_fenics.inputs.failures import reading
 from acel_fenics.mesh.rays import VerticalRays
 
 
@@ -67,14 +68,11 @@ class ClosedSurface:
 
     def __init__(self, file: str | Path, scale: float = 1.0) -> None:
         require_positive(scale=scale)
-        if not Path(file).is_file():
-            raise InputError(f"there is no file {file}")
-        try:
-            with np.errstate(all="ignore"):
-                surface = meshio.read(file)
-            corners = scale * surface.points[surface.cells_dict["triangle"]].astype(float)
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{file} is truncated or holds no triangles ({error!r})") from None
+        with reading(Path(file), "a surface"), np.errstate(all="ignore"):
+            surface = meshio.read(file)
+        if "triangle" not in surface.cells_dict:
+            raise InputError(f"{file} holds no triangles")
+        corners = scale * surface.points[surface.cells_dict["triangle"]].astype(float)
         points, vertices = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
         ends = np.sort(vertices.reshape(-1, 3)[:, [(0, 1), (1, 2), (0, 2)]].reshape(-1, 2), axis=1)
         edges, counts = np.unique(ends, axis=0, return_counts=True)

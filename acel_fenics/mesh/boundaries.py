@@ -9,7 +9,6 @@ from acel_fenics.arrays import Integers, Mask
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.mesh.tagged import numbers
 
 UNJOINED = -1  # a periodic face that is still on the boundary
 KINDS = {"free": Condition.FREE, "rigid": Condition.RIGID, "absorbing": Condition.ABSORBING, "periodic": UNJOINED}
@@ -67,7 +66,7 @@ class Boundaries:
     def is_unnamed(self, cells: Cells) -> np.ndarray:
         """For each boundary face, "" if the table names it as a surface of the mesh, or else what it gets, in words."""
         gets = [
-            "" if numbers(key, cells.tagged.surfaces) else f"{'a wave' if callable(kind) else repr(kind)} from {key}"
+            "" if cells.tagged.surface_tags(key) else f"{'a wave' if callable(kind) else repr(kind)} from {key}"
             for key, kind in self.table.items()
         ]
         return np.array([*gets, ""], dtype=object)[self._entries(cells)]
@@ -93,7 +92,7 @@ class Boundaries:
         for key in sorted(keys[1:], key=lambda key: key not in on_side):
             if key in on_side:
                 mask = on_side[key]
-            elif tags := numbers(key, surfaces):
+            elif tags := cells.tagged.surface_tags(key):
                 mask = np.isin(cells.surface[cell, face], tags)
             else:
                 with within("boundaries"):

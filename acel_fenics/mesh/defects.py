@@ -7,7 +7,6 @@ from acel_fenics.errors import MOST_DESCRIBED, InputError, format_point
 from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import UNTAGGED, Cells
 from acel_fenics.mesh.connectivity import Cavity, cavities, parts
-from acel_fenics.mesh.tagged import numbers
 
 log = logger(__name__)
 
@@ -52,7 +51,7 @@ def _warn_of_cavities(cells: Cells, suspects: np.ndarray) -> None:
         unnamed = cavity.faces[gets[cavity.faces].astype(bool)]
         surfaces, names = cells.tagged.surfaces, []
         for tag in np.setdiff1d(tags[unnamed], UNTAGGED).tolist():
-            names.append(next((repr(name) for name in surfaces if tag in numbers(name, surfaces)), str(tag)))
+            names.append(next((repr(name) for name in surfaces if tag in cells.tagged.surface_tags(name)), str(tag)))
         return (
             f"{_place(cavity.box)}, of {cavity.volume:.3g} m^{cells.dim}: its wall"
             + (f" (surface {', '.join(names)})" if names else "")

@@ -15,6 +15,7 @@ from scipy.spatial import KDTree
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError, format_point
+from acel_fenics.mesh import unlisted
 from acel_fenics.mesh.tagged import coordinate_element
 
 
@@ -88,7 +89,7 @@ def create_on_ranks(comm: MPI.Comm, vertices: Integers, points: Reals, ranks: li
     def partition(*_: Any) -> Any:
         offsets = np.cumsum([0, *map(len, ranks)], dtype=np.int32)
         flat = np.array([rank for listed in ranks for rank in listed], dtype=np.int32)
-        return dolfinx.graph.adjacencylist(flat, offsets)._cpp_object
+        return unlisted.destinations(flat, offsets)
 
     return dolfinx.mesh.create_mesh(comm, vertices, coordinate_element(points.shape[1]), points, partition)
 
@@ -153,5 +154,4 @@ def _with_own_corners(mesh: Mesh, corners: Reals) -> Mesh:
         corners.reshape(-1, dim),
         node_map.local_to_global(nodes),
     )
-    joined = dolfinx.cpp.mesh.Mesh_float64(mesh.comm, mesh.topology._cpp_object, geometry._cpp_object)
-    return Mesh(joined, ufl.Mesh(coordinate_element(dim)))
+    return unlisted.mesh_of(mesh.comm, mesh.topology, geometry, ufl.Mesh(coordinate_element(dim)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from mpi4py import MPI
 
@@ -26,6 +27,8 @@ class TaggedMesh:
         surfaces: Names for the facet tags.
         free_surfaces: Facet tags that are free unless the boundaries say otherwise, as a PUML file marks them.
         file: Where it was read from, for the record.
+        shared_regions: For each cell tag that stands for being in several regions at once, their numbers.
+        shared_surfaces: Likewise for facet tags.
     """
 
     mesh: Mesh
@@ -35,6 +38,8 @@ class TaggedMesh:
     surfaces: Mapping[str, int | tuple[int, ...]] = field(default_factory=dict)
     free_surfaces: tuple[int, ...] = ()
     file: str | None = None
+    shared_regions: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    shared_surfaces: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         topology, geometry = self.mesh.topology, self.mesh.geometry
@@ -49,12 +54,21 @@ class TaggedMesh:
         if self.facet_tags is not None and self.facet_tags.dim != topology.dim - 1:
             raise InputError(f"facet_tags must tag facets, not entities of dimension {self.facet_tags.dim}")
 
+    def region_tags(self, key: str | int) -> tuple[int, ...]:
+        """The cell tags of a region, by its name or number; none if it is an unknown name."""
+        return _tags(key, self.regions, self.shared_regions)
 
-def numbers(key: str | int, names: Mapping[str, int | tuple[int, ...]]) -> tuple[int, ...]:
-    """The tags that a name or a number stands for; none if it is an unknown name."""
+    def surface_tags(self, key: str | int) -> tuple[int, ...]:
+        """Likewise the facet tags of a surface."""
+        return _tags(key, self.surfaces, self.shared_surfaces)
+
+
+def _tags(key: str | int, names: Mapping[str, Any], shared: Mapping[int, tuple[int, ...]]) -> tuple[int, ...]:
     if key in names:
-        return tuple(np.atleast_1d(names[str(key)]).tolist())
-    return (int(key),) if str(key).removeprefix("-").isdecimal() else ()
+        own = np.atleast_1d(names[str(key)]).tolist()
+    else:
+        own = [int(key)] if str(key).removeprefix("-").isdecimal() and int(key) not in shared else []
+    return (*own, *(tag for tag, groups in shared.items() if set(groups) & set(own)))
 
 
 def coordinate_element(dim: int) -> basix.ufl._ElementBase:

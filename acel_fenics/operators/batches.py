@@ -54,7 +54,8 @@ class Batcher:
                 neighbour = space.cells.neighbour[cells]
                 beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
                 meeting = 2 * space.element.pairing_index(space.cells.facing[cells]) + beyond_is_fluid
-                links = [np.column_stack([space.layout.offsets[cells], offsets, meeting]) for offsets in beyond(cells)]
+                own = space.layout.offsets[cells]
+                links = [{"own": own, "neighbour": offsets, "meeting": meeting} for offsets in beyond(cells)]
                 members_of_block = self._block(group, cells, flux)
                 batches.append(Batch(self._variant(group, form), members_of_block, links, int((~is_late[cells]).sum())))
         return batches
@@ -68,7 +69,8 @@ class Batcher:
         plain = [(replace(group, varies=False), cells) for group, cells in self._members(active & smooth, order)]
         for group, cells in (*plain, *self._members(active & ~np.asarray(smooth), order)):
             block = self._block(group, cells, np.empty((len(cells), self._space.dim + 1, 0)))
-            places = np.column_stack([self._space.layout.offsets[cells], slots[cells]])
+            places = {"own": self._space.layout.offsets[cells]}
+            places |= dict(zip(("first_half", "second_half", "pair"), slots[cells].T, strict=True))
             batches.append(Batch(self._variant(group, FluxForm.NONE), block, [places]))
         return batches
 
@@ -86,7 +88,7 @@ class Batcher:
         self._variants.add(variant)
         return variant
 
-    def _block(self, group: Group, cells: Integers, flux: Reals) -> list[Reals]:
+    def _block(self, group: Group, cells: Integers, flux: Reals) -> dict[str, Reals]:
         """The members of ``struct block``."""
         space, absorber, gradients = self._space, self._space.absorber, self._space.cells.gradients[cells]
         slope, material = np.linalg.norm(gradients, axis=-1, keepdims=True), space.media.constants(cells).values
@@ -96,10 +98,12 @@ class Batcher:
         if material.shape[1] > 1:
             mean = (space.element.weights @ material)[:, None]
             material = np.concatenate([mean, material], axis=1) if group.varies else mean
-        shared = np.tile([absorber.shift, absorber.shift_slope, *group.axes], (len(cells), 1))
-        members = [-gradients / slope, slope, slope * flux, material, absorber.sponge[cells], shared]
+        members = {"normal": -gradients / slope, "slope": slope, "flux": slope * flux, "material": material}
+        shared = {"shift": [absorber.shift], "shift_slope": [absorber.shift_slope], "axis": group.axes}
+        members |= {"sponge": absorber.sponge[cells]} | {k: np.tile(v, (len(cells), 1)) for k, v in shared.items()}
         if group.axes:
-            members += [(space.conditions[cells] == Condition.SOLID) / 2, absorber.damping(cells)[..., group.axes]]
+            members["welded"] = (space.conditions[cells] == Condition.SOLID) / 2
+            members["damping"] = absorber.damping(cells)[..., group.axes]
         return members
 
 

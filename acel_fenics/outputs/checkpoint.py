@@ -1,8 +1,8 @@
 """Checkpoints: one NumPy archive that any number of ranks can continue from.
 
 It holds ``header`` (JSON), ``receivers``, and the cells in parts. Part ``k`` is ``corners_k`` (cells, dim + 1, dim),
-``regions_k``, ``levels_k``, ``implicit_k``, ``near_k`` and ``values_k`` (cells, unknowns), as `discrete.layout`
-orders a cell's unknowns. Cells are known by their corners, so nothing depends on a partition or a numbering.
+``regions_k``, ``surfaces_k``, ``levels_k``, ``implicit_k``, ``near_k``, ``smooth_k`` and ``values_k``, whose rows are
+in the order of `discrete.layout`. Cells are known by their corners, so nothing depends on a partition or a numbering.
 """
 
 import json
@@ -36,7 +36,12 @@ class Choices(NamedTuple):
 def write(path: Path, space: Space, choices: Choices, receivers: Reals, state: Reals) -> None:
     """Replace the file, or leave it as it was. The first rank writes, taking a part from every rank in turn."""
     comm, parts, numbers = space.comm, space.layout.parts(1024), count()
-    on_cells = {"corners": space.cells.corners, "regions": space.cells.region, **choices.on_cells}
+    on_cells = {
+        "corners": space.cells.corners,
+        "regions": space.cells.region,
+        "surfaces": space.cells.surface,
+        **choices.on_cells,
+    }
     with ExitStack() as stack:
         with on_all_ranks(comm):
             if comm.rank == 0:
@@ -78,11 +83,14 @@ class Checkpoint:
             return np.concatenate([archive[key] for key in archive if key.partition("_")[0] == name])
 
     def fits(self, cells: Cells) -> bool:
-        """Whether it holds these very cells, in their regions."""
-        found = 0
+        """Whether it holds these very cells, with their tags. Format 1 has only the first of a cell's regions."""
+        found, regions, is_old = 0, cells.region.copy(), self.header["format_version"] == 1
+        for tag, groups in cells.tagged.shared_regions.items() if is_old else ():
+            regions[cells.region == tag] = groups[0]
         with on_all_ranks(cells.comm), _opened(self.path) as archive:
             for part, mine, own in _parts(archive, cells):
-                found += int((archive[f"regions_{part}"][mine] == cells.region[own]).sum())
+                has_surfaces = is_old or (archive[f"surfaces_{part}"][mine] == cells.surface[own]).all(axis=1)
+                found += int(((archive[f"regions_{part}"][mine] == regions[own]) & has_surfaces).sum())
         return cells.comm.allreduce(found) == cells.global_count == self.header["cells"]
 
     def on(self, cells: Cells, name: str) -> Integers:
@@ -122,7 +130,8 @@ def _opened(path: Path) -> Iterator[Mapping[str, Any]]:
     except InputError:
         raise
     except (OSError, KeyError, EOFError, zipfile.BadZipFile, ValueError) as error:
-        raise InputError(f"{path} is truncated or damaged ({error})") from None
+        is_cut = path.exists() and not zipfile.is_zipfile(path)
+        raise InputError(f"{path} is {'truncated or ' * is_cut}damaged ({error})") from None
 
 
 @contextmanager

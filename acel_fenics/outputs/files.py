@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import inspect
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -79,6 +80,16 @@ def describe(value: Any) -> Any:
             return {"kind": describe(value.func), **describe(value.keywords)}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = {f.name: describe(getattr(value, f.name)) for f in dataclasses.fields(value) if f.name[0] != "_"}
-        return {"kind": type(value).__name__, **fields}
+        projection = getattr(value, "_projection", None)
+        return {"kind": type(value).__name__, **fields, **({"projection": describe(projection)} if projection else {})}
     name = getattr(value, "__qualname__", type(value).__name__)
-    return {"kind": name, "sha256": value.digest} if hasattr(value, "digest") else name
+    options = {"sha256": value.digest} if hasattr(value, "digest") else _options(value)
+    return {"kind": name, **options} if options else name
+
+
+def _options(plugin: Any) -> dict[str, Any]:
+    """Those arguments of an object's class that it keeps under their own names, if they are numbers or text."""
+    if not inspect.isfunction(type(plugin).__init__) or not hasattr(plugin, "__dict__"):
+        return {}
+    kept = {name: vars(plugin).get(name) for name in inspect.signature(type(plugin).__init__).parameters}
+    return {name: describe(value) for name, value in kept.items() if isinstance(value, int | float | str | np.ndarray)}

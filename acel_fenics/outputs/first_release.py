@@ -29,7 +29,6 @@ from acel_fenics.marching.division import Division
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import LayeredBox, interfaces, region_materials
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.mesh.tagged import numbers
 from acel_fenics.outputs.checkpoint import Checkpoint
 from acel_fenics.planning.discretisation import Problem
 from acel_fenics.problem.constants import sample_material
@@ -212,7 +211,7 @@ def _levels(space: Space, tied: Mask, sizes: list[int]) -> Integers | None:
 def _implicit(space: Space, region: str | int | None, count: int) -> Mask | None:
     """A region, the cells under some time scale, and their neighbours."""
     cells, scales = space.cells, _time_scales(space)
-    tagged = np.isin(cells.region, () if region is None else numbers(region, cells.tagged.regions))
+    tagged = np.isin(cells.region, () if region is None else cells.tagged.region_tags(region))
     bounds = np.append(np.unique(np.concatenate(space.comm.allgather(scales))), np.inf)
 
     def under(bound: float) -> Mask:

@@ -55,6 +55,12 @@ def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
         raise InputError(f"{folder} holds a run that has ended, and no checkpoint; pass --overwrite to run it again")
 
 
+def bytes_held(folder: Path) -> int:
+    """The size of a folder's results."""
+    paths = (path for result in _results(folder) for path in (result, *result.rglob("*")))
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
 def clear(folder: Path, overwrite: bool = False) -> None:
     """Remove an earlier run's results, and nothing else. Those that were set aside go only on `overwrite`."""
     _remove(_results(folder, PARTIAL + "*", *[SET_ASIDE] * overwrite))

@@ -153,6 +153,8 @@ def _holds(now: Any, earlier: Any) -> bool:
     if isinstance(now, dict) and isinstance(earlier, dict):
         has_keys = earlier.keys() <= now.keys() if "kind" in earlier else earlier.keys() == now.keys()
         return has_keys and all(_holds(now[key], value) for key, value in earlier.items())
+    if isinstance(now, dict) and isinstance(earlier, str):  # format 1 knows a plain object by its class alone
+        return now.get("kind") == earlier
     if isinstance(now, list) and isinstance(earlier, list):
         return len(now) == len(earlier) and all(map(_holds, now, earlier))
     return bool(now == earlier)

@@ -13,6 +13,7 @@ import numpy as np
 
 from acel_fenics.errors import InputError
 from acel_fenics.outputs.files import FORMAT_VERSION, atomically, versions, write_bytes
+from acel_fenics.outputs.geometry import UNITS, Geometry
 from acel_fenics.traces import Traces
 
 
@@ -64,13 +65,29 @@ def require_sac(traces: Traces) -> None:
 
 
 def write_sac(traces: Traces, path: Path) -> None:
-    """A file for each channel, in the folder `path`. The position is in user0, user1 and user2."""
+    """A file for each channel, in the folder `path`. The position is from user0 on, and the source's from user3."""
     require_sac(traces)
+    geometry = Geometry.of(traces)
     for index, (name, trace) in enumerate(zip(traces, to_obspy(traces), strict=True)):
         trace.stats.sac = {f"user{axis}": x for axis, x in enumerate(trace.stats.position or ())}
+        trace.stats.sac.update(_sac_header(geometry, *name.rpartition(".")[::2]))
         image = io.BytesIO()
         trace.write(image, format="SAC")
         write_bytes(path / f"{index:04d}_{quote(name, safe='')}.sac", image.getvalue())
+
+
+def _sac_header(geometry: Geometry, receiver: str, component: str) -> dict[str, Any]:
+    """``idep`` stays unknown, since its kinds are in nanometres."""
+    header: dict[str, Any] = {"kuser0": UNITS.get(component[:1], ""), "lcalda": 0, "lpspol": 1}
+    if (axis := geometry.axis(component)) is not None:
+        header |= {"cmpaz": [90.0, 0.0, 0.0][axis], "cmpinc": [90.0, 90.0, 0.0][axis]}
+    if receiver in geometry.receivers:
+        header["stel"] = geometry.receivers[receiver][2]
+    if geometry.source and (offset := geometry.offset(receiver)):
+        header |= {"dist": offset[0] / 1000, "az": offset[1], "baz": (offset[1] + 180) % 360}
+        source = geometry.source[:: 4 - geometry.dim]
+        header |= {"evdp": -source[-1] / 1000} | {f"user{3 + axis}": x for axis, x in enumerate(source)}
+    return header
 
 
 def require_segy(traces: Traces) -> None:
@@ -80,7 +97,7 @@ def require_segy(traces: Traces) -> None:
     if len(traces.t) > 32767:
         raise InputError(f"SEG-Y cannot hold more than 32767 samples a trace, and there are {len(traces.t)}")
     _require_single_range(traces, "SEG-Y")
-    _coordinate_scale(traces)
+    _coordinate_scale(Geometry.of(traces))
 
 
 def write_segy(traces: Traces, path: Path) -> None:
@@ -88,7 +105,9 @@ def write_segy(traces: Traces, path: Path) -> None:
     import segyio
 
     require_segy(traces)
-    interval, scale, field = _whole_microseconds(traces, "SEG-Y"), _coordinate_scale(traces), segyio.TraceField
+    interval, geometry, field = _whole_microseconds(traces, "SEG-Y"), Geometry.of(traces), segyio.TraceField
+    sampling = {field.TRACE_SAMPLE_COUNT: len(traces.t), field.TRACE_SAMPLE_INTERVAL: interval}
+    scale = _coordinate_scale(geometry)
     for component in dict.fromkeys(name.rpartition(".")[2] for name in traces):
         names = [name for name in traces if name.endswith(f".{component}")]
         spec = segyio.spec()
@@ -98,25 +117,40 @@ def write_segy(traces: Traces, path: Path) -> None:
             segyio.create(partial, spec) as file,
         ):
             file.text[0] = segyio.tools.create_text_header(_text_header(traces, component))
-            file.bin.update(hdt=interval, dto=interval, mfeet=1, rev=1, trflag=1)
+            file.bin.update(hdt=interval, dto=interval, mfeet=1, rev=1, trflag=1, nart=0, tsort=1)
+            file.bin.update(ntrpr=len(names) * (len(names) <= 32767))
             for index, name in enumerate(names):
-                *plan, height = traces.positions.get(name.rpartition(".")[0], (0, 0))
-                file.header[index] = {
-                    field.TRACE_SEQUENCE_LINE: index + 1,
-                    field.TRACE_SAMPLE_COUNT: len(traces.t),
-                    field.TRACE_SAMPLE_INTERVAL: interval,
-                    field.SourceGroupScalar: -scale,
-                    field.ElevationScalar: -scale,
-                    field.CoordinateUnits: 1,
-                    field.ReceiverGroupElevation: round(scale * height),
-                    **{key: round(scale * x) for key, x in zip((field.GroupX, field.GroupY), plan, strict=False)},
-                }
+                counts = (field.TRACE_SEQUENCE_LINE, field.TRACE_SEQUENCE_FILE, field.TraceNumber)
+                own = _trace_header(geometry, scale, name.rpartition(".")[0], component)
+                file.header[index] = dict.fromkeys(counts, index + 1) | sampling | own
                 file.trace[index] = traces[name].astype(np.float32)
+
+
+def _trace_header(geometry: Geometry, scale: int, receiver: str, component: str) -> dict[int, int]:
+    """By the fields of revision 1. Heights count from z = 0, which a source's depth is below."""
+    from segyio import TraceField as field
+
+    axis, (x, y, z) = geometry.axis(component), geometry.receivers.get(receiver, (0, 0, 0))
+    east, north, up = geometry.source or (0, 0, 0)
+    lengths = {field.GroupX: x, field.GroupY: y, field.ReceiverGroupElevation: z}
+    lengths |= {field.SourceX: east, field.SourceY: north, field.SourceDepth: max(-up, 0)}
+    lengths[field.SourceSurfaceElevation] = max(up, 0)
+    distance, _ = geometry.offset(receiver) or (0, 0)
+    return {key: round(scale * length) for key, length in lengths.items()} | {
+        field.FieldRecord: 1,
+        field.TraceIdentificationCode: 11 if component == "p" else 1 if axis is None else 14 - axis,
+        field.TraceValueMeasurementUnit: {"p": 1, "u": 5, "v": 6}.get(component[:1], 0),
+        field.offset: round(-distance if geometry.dim == 2 and x < east else distance),
+        field.SourceGroupScalar: -scale,
+        field.ElevationScalar: -scale,
+        field.CoordinateUnits: 1,
+    }
 
 
 def _text_header(traces: Traces, component: str) -> dict[int, str]:
     digest = hashlib.sha256(json.dumps(traces.provenance.get("case"), sort_keys=True).encode()).hexdigest()[:16]
     lines = [f"component {component}, SI units, format version {FORMAT_VERSION}", f"case in run.json, sha256 {digest}"]
+    lines.append("x is in-line and y cross-line; the vertical is positive up")
     return dict(enumerate([*lines, *(f"{name} {number}" for name, number in versions().items())], start=1))
 
 
@@ -148,9 +182,9 @@ def _require_single_range(traces: Traces, format_name: str) -> None:
         raise InputError(f"{format_name} keeps 32-bit samples, which cannot hold values of about {peak:.0e}")
 
 
-def _coordinate_scale(traces: Traces) -> int:
+def _coordinate_scale(geometry: Geometry) -> int:
     """The finest power of ten at which the positions fit in 32-bit integers."""
-    largest = max((np.abs(position).max() for position in traces.positions.values()), default=0)
+    largest = np.abs([geometry.source or (0, 0, 0), *geometry.receivers.values()]).max()
     for scale in (10000, 1000, 100, 10, 1):
         if scale * largest < 2**31:
             return scale

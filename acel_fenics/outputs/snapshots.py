@@ -7,7 +7,6 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import basix
-import dolfinx
 import meshio
 import numpy as np
 
@@ -15,6 +14,7 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Field, Wavefield
 from acel_fenics.element import barycentric
 from acel_fenics.errors import on_all_ranks
+from acel_fenics.mesh.unlisted import vtk_order
 from acel_fenics.outputs.files import atomically, write_bytes
 
 
@@ -30,8 +30,8 @@ class Snapshots:
         even = basix.create_element(
             basix.ElementFamily.P, basix.CellType[element.cell_name], element.degree, basix.LagrangeVariant.equispaced
         )
-        order = dolfinx.cpp.io.perm_vtk(space.cells.mesh.topology.cell_type, element.size)
-        self._nodes = barycentric(np.asarray(even.points))[np.argsort(order)]
+        order = vtk_order(space.cells.mesh.topology.cell_type, element.size)
+        self._nodes = barycentric(np.asarray(even.points))[order]
 
     def write(self, wavefield: Wavefield, earlier: Mapping[int, float]) -> None:
         """Add a snapshot to those of the `earlier` steps and times."""

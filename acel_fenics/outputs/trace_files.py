@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from acel_fenics.errors import InputError
+from acel_fenics.inputs.failures import reading
 from acel_fenics.outputs.files import FORMAT_VERSION, write_bytes
 from acel_fenics.traces import Traces
 
@@ -45,18 +46,14 @@ def read_traces(path: str | Path) -> Traces:
         path = next(
             (path / name for name in ("traces.h5", "traces.csv") if (path / name).exists()), path / "traces.csv"
         )
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    try:
-        return _read_hdf5(path) if h5py.is_hdf5(path) else _read_csv(path)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"{path} is truncated or is not a file of traces ({error})") from None
+    with reading(path, "traces"):
+        with path.open("rb") as file:
+            is_hdf5 = file.read(4) == b"\x89HDF"
+        return _read_hdf5(path) if is_hdf5 else _read_csv(path)
 
 
 def _read_hdf5(path: Path) -> Traces:
-    with h5py.File(path) as file:
+    with path.open("rb") as stream, h5py.File(stream) as file:  # so another program's lock is no bar
         if file.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} is of format {file.attrs['format_version']}, from a later release: upgrade")
         channels = dict(zip(file["channels"].asstr()[:], file["values"][:], strict=True))
@@ -69,5 +66,7 @@ def _read_csv(path: Path) -> Traces:
         (first, *names), *rows = csv.reader(file)
     if first != "t":
         raise ValueError("its first column is not t")
+    if rows and len(rows[-1]) <= len(names):
+        raise InputError(f"{path} is truncated: its last row lacks some channels")
     t, *values = np.array(rows, dtype=float).reshape(len(rows), len(names) + 1).T
     return Traces(t, {name.removeprefix("'"): column for name, column in zip(names, values, strict=True)})

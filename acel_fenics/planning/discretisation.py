@@ -14,7 +14,7 @@ from acel_fenics import registry
 from acel_fenics.absorbing import sides
 from acel_fenics.absorbing.slabs import Layers
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.accuracy.strata import Strata, split_phases
+from acel_fenics.accuracy.strata import Strata, split_at_jumps, split_phases
 from acel_fenics.accuracy.survey import Survey
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
@@ -111,7 +111,10 @@ class BoxPlan:
     """All that is decided about a box before it is meshed. The problem's plugins must be objects."""
 
     def __init__(self, problem: Problem, box: LayeredBox, budget: Budget) -> None:
-        dim, (self.box, self.materials) = len(box.min), split_phases(box, problem.materials)
+        dim, (self.box, self.materials) = (
+            len(box.min),
+            split_phases(split_at_jumps(box, problem.materials), problem.materials),
+        )
         self.strata = strata = Strata(self.box, self.materials)
         self.boundaries = Boundaries(problem.boundaries, dim)
         if box.bodies and self.boundaries.periodic:

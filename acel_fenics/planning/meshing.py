@@ -17,6 +17,7 @@ from acel_fenics.errors import InputError, on_all_ranks, unknown, within
 from acel_fenics.fitting import relief
 from acel_fenics.fitting.contrasts import Contrasts
 from acel_fenics.logs import logger
+from acel_fenics.mesh.bodies import ClosedSurface
 from acel_fenics.mesh.box import LayeredBox, box_simplices, region_materials
 from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.splitting import Simplices, cut, refine
@@ -66,6 +67,10 @@ class _Refiner:
                 cloud = probes[self._contains(index, probes.T)]
                 if len(cloud) < 10:
                     raise InputError("it lies outside the domain, or takes up too little of it to be found")
+                if len(cloud) == len(probes) and isinstance(body.contains, ClosedSurface):
+                    raise InputError("the body fills the whole domain: set the scale of its surface, as 0.001 for mm")
+                if len(cloud) == len(probes):
+                    log.warning("bodies[%d] fills the whole domain, and leaves nothing of the layers", index)
             thinnest = math.sqrt(np.linalg.eigvalsh(np.cov(cloud.T))[0])
             names = {body.material, *(layer.material for layer in box.layers)} & materials.keys()
             slowest = min(self._slowest(name, cloud[None, :100]).item() for name in names)

@@ -50,6 +50,9 @@ def place[T](key: str, items: Sequence[T], dim: int, height: Heights) -> list[T]
         height: Of a level, at horizontal positions (n, dim - 1); NaN where there is none.
     """
     placed: list[Any] = list(items)
+    for index, item in enumerate(placed if dim == 2 else ()):
+        if position := getattr(item, "_in_section", None):
+            placed[index] = replace(item, position=position, on=None, _in_section=None)
     faults = {
         index: f"position must have {dim} components, as the domain has"
         for index, item in enumerate(placed)

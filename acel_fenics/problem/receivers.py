@@ -1,7 +1,7 @@
 """Hydrophones and geophones."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
@@ -30,6 +30,8 @@ class Receiver(Placed):
     position: Sequence[float]
     _: KW_ONLY
     record: Sequence[Quantity] | None = None
+    # Its position if the domain has two dimensions, where its file then means something else.
+    _in_section: Sequence[float] | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):

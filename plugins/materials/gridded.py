@@ -1,13 +1,20 @@
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import binary_dilation, distance_transform_edt, generate_binary_structure
 
-from acel_fenics import Grid, GridLayout, InputError, Medium, Phases, Points, Property
+from acel_fenics import Grid, GridLayout, InputError, Material, Medium, Phases, Points, Property
+from acel_fenics.inputs.layouts import GridFile
+from acel_fenics.logs import logger
+from acel_fenics.plugins.materials.anisotropic import Anisotropic
 from acel_fenics.plugins.materials.fluid import Fluid
 from acel_fenics.plugins.materials.isotropic import Isotropic
+
+log = logger(__name__)
 
 Values = float | str | Path | Grid
 
@@ -26,17 +33,18 @@ class _Water(Fluid):
 
 @dataclass(frozen=True, kw_only=True)
 class Gridded(GridLayout):
-    """An isotropic model on a grid, with water wherever vs is zero.
+    """A model on a grid, with water wherever vs is zero.
 
     Water and rock are interpolated apart, each from its own samples. The seabed lies midway between them.
 
     Attributes:
-        file: One file that holds vp, vs and density (or rho), or else rho, mu and lambda.
+        file: One file that holds vp, vs and density (or rho), or rho, mu and lambda, or rho and c11 to c66.
         vp: A number, a `Grid`, or a file of its own. It goes before `file`.
         vs: Likewise.
         density: Likewise.
         speed_unit: Of the speeds in files, such as ``"km/s"``. By default it is the file's, or SI.
         density_unit: Likewise, such as ``"g/cm3"``.
+        stiffness: The 6 by 6 grids of an anisotropic `file`. Its vp and vs are then those along the vertical.
     """
 
     file: str | Path | None = None
@@ -45,12 +53,16 @@ class Gridded(GridLayout):
     density: Values | None = None
     speed_unit: str | None = None
     density_unit: str | None = None
+    stiffness: Sequence[Sequence[Grid]] | None = field(default=None, init=False)
 
     example = {"vp": Grid([np.array([-1e3, 1e3])] * 2, np.array([[4e3, 2e3]] * 2)), "vs": 1000.0, "density": 2000.0}  # noqa: RUF012
 
     def __post_init__(self) -> None:
-        units = {"vp": self.speed_unit, "vs": self.speed_unit, "density": self.density_unit}
-        found = {name: self._read(name, unit) for name, unit in units.items()}
+        files: dict[str | Path, GridFile] = {}
+        found = {name: self._read(name, files) for name in ("vp", "vs", "density")}
+        for file, opened in files.items():
+            if losses := [name for name in opened.names if re.fullmatch(r"q_?(p|s|mu|kappa)?", name)]:
+                log.warning("%s: its %s cannot be used, since no material has losses", file, " and ".join(losses))
         grids = [value for value in found.values() if isinstance(value, Grid)]
         if not grids:
             raise InputError("none of vp, vs and density is on a grid")
@@ -70,6 +82,9 @@ class Gridded(GridLayout):
     @cached_property
     def phases(self) -> Phases:
         vp, vs, density = (vars(self)[name] for name in ("vp", "vs", "density"))
+        if self.stiffness:
+            solid: Material | None = Anisotropic(stiffness=self.stiffness, density=density)
+            return Phases(None, solid, lambda x: np.zeros(x.shape[1], bool), lambda x: np.full(x.shape[1], np.inf))
         is_water = vs.values == 0
         is_sound = (density.values > 0) & (vs.values >= 0) & (np.sqrt(0.75) * vp.values > vs.values)
         is_sound &= ~(vp._is_fill(vp.values) | density._is_fill(density.values))
@@ -101,18 +116,38 @@ class Gridded(GridLayout):
         ocean = np.cumprod(is_water[..., ::-1], axis=-1).sum(axis=-1)  # samples of water from the top down
         return Phases(fluid, solid, lambda x: wetness(x) > 0.5, vs.with_values(levels[ocean]))
 
-    def _read(self, name: str, unit: str | None) -> float | Grid:
+    @property
+    def _jumps(self) -> np.ndarray:
+        """The heights at which the model has level interfaces."""
+        return vars(self)["vs"]._jumps
+
+    def _read(self, name: str, files: dict[str | Path, GridFile]) -> float | Grid:
         value = getattr(self, name)
         if value is not None and not isinstance(value, str | Path):
             return value
         if (file := value or self.file) is None:
             raise InputError(f"{name} is missing: give it, or a file that holds it")
-        grids = self.read(file, unit)
-        if "rho" in grids:
-            grids["density"] = grids["rho"]
-        if name not in grids and {"density", "mu", "lambda"} <= grids.keys():
-            rho, mu, lame = (grids[key].values for key in ("density", "mu", "lambda"))
-            return grids["mu"].with_values(np.sqrt((lame + 2 * mu if name == "vp" else mu) / rho))
-        if name not in grids and (value is None or len(grids) > 1):
-            raise InputError(f"{file} holds no {name}, only: {', '.join(grids) or 'one nameless array'}")
-        return grids.get(name) or next(iter(grids.values()))
+        opened = files[file] = files.get(file) or GridFile(self, file)
+        density, is_speed = opened.find("rho") or opened.find("density"), name != "density"
+        own = opened.find(name) if is_speed else density
+        if own is None and is_speed and density and (modulus := self._modulus(name, opened)):
+            with np.errstate(all="ignore"):  # impossible samples are named before a run
+                return modulus.with_values(np.sqrt(modulus.values / opened.grid(density, self.density_unit).values))
+        if own is None and (value is None or len(opened.names) > 1):
+            raise InputError(f"{file} holds no {name}, only: {', '.join(opened.names) or 'one nameless array'}")
+        unit, kind = (self.speed_unit, "speed") if is_speed else (self.density_unit, "density")
+        return opened.grid(opened.names[0] if own is None else own, unit, kind)
+
+    def _modulus(self, speed: str, opened: GridFile) -> Grid | None:
+        """That of vp or of vs, if the file has moduli."""
+        if opened.find("mu") and opened.find("lambda"):
+            mu, lame = (opened.pick(name, None) for name in ("mu", "lambda"))
+            return mu.with_values(lame.values + 2 * mu.values) if speed == "vp" else mu
+        names = [[f"c{min(i, j)}{max(i, j)}" for j in range(1, 7)] for i in range(1, 7)]
+        if not all(opened.find(name) for row in names for name in row):
+            return None
+        if self.vp is not None or self.vs is not None:
+            raise InputError("vp and vs cannot go with a file of stiffnesses")
+        grids = {name: opened.pick(name, None) for row in names for name in row}
+        vars(self)["stiffness"] = [[grids[name] for name in row] for row in names]
+        return grids["c33" if speed == "vp" else "c44"]
