@@ -102,7 +102,8 @@ def require_vector(**vectors: Any) -> None:
     for name, vector in vectors.items():
         if not hasattr(vector, "__len__") or len(vector) not in (2, 3):
             raise InputError(f"{name} must have 2 or 3 components, not {vector!r}")
-        require_finite(**{f"{name}[{i}]": value for i, value in enumerate(vector)})
+        if not all(type(value) is float and math.isfinite(value) for value in vector):
+            require_finite(**{f"{name}[{i}]": value for i, value in enumerate(vector)})
 
 
 def format_point(point: Iterable[float]) -> str:

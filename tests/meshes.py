@@ -9,6 +9,7 @@ import numpy as np
 import ufl
 from commands import assert_finite, relative
 
+import acel_fenics as af
 from acel_fenics import PML, Medium, Sponge, TaggedMesh
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.prescribed import Incoming
@@ -138,3 +139,15 @@ def velocity_only(face):
 
 def line_source_pressure(source, r, t, c, density):
     return fullspace_pressure(source, np.add(source.position, (r, 0)), t, vp=c, density=density)
+
+
+def shot(dim=2, **changes):
+    arguments = {
+        "domain": af.LayeredBox((0,) * (dim - 1) + (-600,), (600,) * (dim - 1) + (0,), [af.Layer("a")], 200),
+        "materials": {"a": WATER},
+        "sources": [af.Injection((*(330, 100)[: dim - 1], -50), af.Ricker(1.0))],
+        "receivers": [af.Receiver("A", (*(30, 500)[: dim - 1], -70))],
+        "time": af.Time(0.2, 0.004),
+        "solver": af.Solver(degree=2),
+    }
+    return af.Simulation(**arguments | changes)

@@ -58,7 +58,8 @@ class Excitation:
 
         energies = [sum(space.local_energy(group, values) for group, values in shape) for shape in shapes]
         self.strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
-        self._duals = Probe([[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes])
+        duals = [[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes]
+        self._duals = Probe(*sparse_rows(duals))
         extremes = {kind: _extremes(source) for kind, source in kinds.items()}
         peaks = [extremes[_kind(source)][0] for source in self.sources]
         self.peak_rate = max(space.comm.allgather(np.max(abs(matrix.T) @ np.array(peaks), initial=0)))

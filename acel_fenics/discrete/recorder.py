@@ -1,15 +1,17 @@
 """Records the receivers at every step, and resamples what it recorded."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
-from acel_fenics.discrete.layout import Group
-from acel_fenics.discrete.sites import Probe, Site, find_sites
+from acel_fenics.arrays import Integers, Reals
+from acel_fenics.discrete.sites import Probe, Site, Terms, find_sites, gathered_rows
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield, readout
 from acel_fenics.errors import InputError
@@ -18,6 +20,7 @@ from acel_fenics.problem.receivers import Quantity, Receiver
 from acel_fenics.traces import Traces
 
 STENCIL = 8  # steps in each interpolating polynomial: its order is above any integrator's
+DEFAULT: tuple[list[Quantity], ...] = (["velocity"], ["pressure", "velocity"])  # in a solid, and in a fluid
 
 
 class Recorder:
@@ -25,18 +28,22 @@ class Recorder:
 
     def __init__(self, space: Space, receivers: Sequence[Receiver]) -> None:
         self._space = space
-        rows: dict[str, list[tuple[Group, Reals]]] = {}
         first = {receiver.name: number for number, receiver in reversed(list(enumerate(receivers)))}
+        self._names: list[str] = []
+        readings: dict[tuple[Quantity, bool], list[tuple[int, int]]] = defaultdict(list)  # receiver and first channel
 
         def add(number: int, site: Site) -> None:
-            if first[receivers[number].name] != number:
+            if first[(receiver := receivers[number]).name] != number:
                 raise InputError("an earlier receiver has this name")
-            rows.update(self._rows(receivers[number], site))
+            for quantity in dict.fromkeys(receiver.record or DEFAULT[site.choose(receiver.side, True)]):
+                is_fluid = site.choose(receiver.side, prefer_fluid=quantity == "pressure")
+                readings[quantity, is_fluid].append((number, len(self._names)))
+                self._names += [f"{receiver.name}.{suffix}" for suffix in _suffixes(quantity, space.dim)]
 
-        find_sites(space, {f"receivers[{number}] ({r.name})": r.position for number, r in enumerate(receivers)}, add)
-        self._names, self._positions = list(rows), {receiver.name: receiver.position for receiver in receivers}
-        self.channels = len(rows)
-        self._probe = Probe(list(rows.values()))
+        sites = find_sites(space, {f"receivers[{k}] ({r.name})": r.position for k, r in enumerate(receivers)}, add)
+        self._positions, self.channels = {receiver.name: receiver.position for receiver in receivers}, len(self._names)
+        terms = [term for kind, own in readings.items() for term in self._terms(*kind, sites, np.array(own))]
+        self._probe = Probe(*gathered_rows(terms, self.channels))
         self.history: list[Reals] = []
 
     def __call__(self, wavefield: Wavefield) -> None:
@@ -64,19 +71,22 @@ class Recorder:
         """Traces of the right shape, before there are any."""
         return Traces(times, dict.fromkeys(self._names, np.zeros(len(times))), self._positions)
 
-    def _rows(self, receiver: Receiver, site: Site) -> dict[str, list[tuple[Group, Reals]]]:
-        space, rows = self._space, {}
-        default: list[Quantity] = ["pressure", "velocity"] if site.choose(receiver.side, True) else ["velocity"]
-        for quantity in receiver.record or default:
-            is_fluid = site.choose(receiver.side, prefer_fluid=quantity == "pressure")
-            weights = readout(quantity, space.dim, is_fluid)
-            for suffix, weight in zip(_suffixes(quantity, space.dim), weights, strict=True):
-                row = [(group, np.outer(basis, weight)[None]) for group, basis in site.shares(is_fluid)]
+    def _terms(self, quantity: Quantity, is_fluid: bool, sites: list[Site], readings: Integers) -> Iterator[Terms]:
+        """Those of the channels of a quantity in one medium. Each cell that holds a receiver has an equal share."""
+        space, own = self._space, [sites[number] for number in readings[:, 0]]
+        which = np.repeat(np.arange(len(own)), [len(site.cells) for site in own])
+        cells, counts = np.concatenate([site.cells for site in own]), np.array([site.counts for site in own])
+        basis = np.concatenate([site.basis for site in own]) / counts[which, int(is_fluid), None]
+        for group in (group for group in space.layout.groups if group.is_fluid == is_fluid):
+            if not (chosen := np.isin(cells, group.cells)).any():
+                continue
+            starts = space.layout.offsets[cells[chosen], None, None] + group.fields * np.arange(group.nodes)[:, None]
+            for component, weight in enumerate(readout(quantity, space.dim, is_fluid)):
+                fields = np.arange(group.fields) if quantity == "strain" else np.flatnonzero(weight)
+                values, mass = basis[chosen, :, None] * weight[fields], space.element.mass
                 if quantity == "strain":  # from stress to strain is self-adjoint under the mass matrix
-                    mass = space.element.mass
-                    row = [(group, mass @ space.conserved(group, np.linalg.solve(mass, r))) for group, r in row]
-                rows[f"{receiver.name}.{suffix}"] = row
-        return rows
+                    values = mass @ space.conserved(replace(group, cells=cells[chosen]), np.linalg.solve(mass, values))
+                yield readings[which[chosen], 1, None, None] + component, starts + fields, values
 
 
 def record_bytes(steps: float, channels: int) -> float:
@@ -84,6 +94,7 @@ def record_bytes(steps: float, channels: int) -> float:
     return steps * (3 * 8 * channels + 120)
 
 
+@cache
 def _suffixes(quantity: Quantity, dim: int) -> list[str]:
     if quantity == "strain":
         return ["e" + "xyz"[i] + "xyz"[j] for i, j in VOIGT[dim]]

@@ -13,6 +13,8 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, format_point, on_all_ranks, raise_together
 from acel_fenics.problem.placement import MediumName
 
+Terms = tuple[Integers | int, Integers, Reals]  # rows and entries of the state, which broadcast to their values
+
 
 @dataclass(frozen=True)
 class Site:
@@ -25,7 +27,7 @@ class Site:
     """
 
     space: Space
-    counts: Integers
+    counts: list[int]
     cells: Integers
     basis: Reals
 
@@ -62,9 +64,9 @@ def find_sites(
     whole, interior = (" to ".join(map(format_point, box)) for box in (space.cells.bounds, space.interior))
     faults: dict[int, str] = {}
     with on_all_ranks(space.comm):
-        for number, (position, site) in enumerate(zip(positions, sites, strict=True)):
+        for number, (position, site) in enumerate(zip(positions.tolist(), sites, strict=True)):
             try:
-                if not site.counts.any():
+                if not any(site.counts):
                     raise InputError(f"position {format_point(position)} is outside the mesh, {whole}")
                 if in_layer[number]:
                     raise InputError(f"position {format_point(position)} is outside {interior}, in an absorbing layer")
@@ -85,32 +87,38 @@ def _sites(space: Space, positions: Reals) -> list[Site]:
     index, cells, barycentric = (found[~(is_damped & has_undamped[index])] for found in (index, cells, barycentric))
     counts = np.zeros((len(positions), 2), dtype=int)
     np.add.at(counts, (index, space.media.is_fluid[cells].astype(int)), 1)
-    counts = space.comm.allreduce(counts)
+    totals = space.comm.allreduce(counts).tolist()
     order = np.argsort(index, kind="stable")
     cells, basis = cells[order], space.element.tabulate(barycentric)[order]
-    ends = np.searchsorted(index[order], np.arange(len(positions) + 1))
-    return [Site(space, count, cells[a:b], basis[a:b]) for count, a, b in zip(counts, ends, ends[1:], strict=False)]
+    ends = np.searchsorted(index[order], np.arange(len(positions) + 1)).tolist()
+    return [Site(space, count, cells[a:b], basis[a:b]) for count, a, b in zip(totals, ends, ends[1:], strict=False)]
 
 
 def sparse_rows(rows: Sequence[Sequence[tuple[Group, Reals]]]) -> tuple[Integers, csr_array]:
     """Vectors that are given on single cells, as the entries of the state that any touches and a matrix on those."""
-    row, column = [np.empty(0, int)], [np.empty(0, int)]
-    value: list[Reals] = [np.empty(0)]
-    for number, pieces in enumerate(rows):
-        for group, values in pieces:
-            used = np.flatnonzero(values)
-            row.append(np.full(len(used), number))
-            column.append(group.start + used)
-            value.append(values.ravel()[used])
-    indices, compact = np.unique(np.concatenate(column), return_inverse=True)
-    return indices, csr_array((np.concatenate(value), (np.concatenate(row), compact)), shape=(len(rows), len(indices)))
+    terms = [
+        (number, group.start + np.arange(values.size), values.ravel())
+        for number, pieces in enumerate(rows)
+        for group, values in pieces
+    ]
+    return gathered_rows(terms, len(rows))
+
+
+def gathered_rows(terms: Sequence[Terms], count: int) -> tuple[Integers, csr_array]:
+    """Likewise from the terms of so many vectors."""
+    kept = [[np.broadcast_to(part, term[2].shape)[term[2] != 0] for part in term] for term in terms]
+    row, column, value = (np.concatenate([np.empty(0, int), *(term[k] for term in kept)]) for k in range(3))
+    is_used = np.zeros(column.max(initial=0) + 1, dtype=bool)
+    is_used[column] = True
+    indices = np.flatnonzero(is_used)
+    return indices, csr_array((value.astype(float), (row, (np.cumsum(is_used) - 1)[column])), (count, len(indices)))
 
 
 class Probe:
-    """Gives this rank's part of a state's products with vectors that are given on single cells."""
+    """Gives this rank's part of a state's products with vectors, from their `sparse_rows`."""
 
-    def __init__(self, rows: Sequence[Sequence[tuple[Group, Reals]]]) -> None:
-        self._entries, matrix = sparse_rows(rows)
+    def __init__(self, entries: Integers, matrix: csr_array) -> None:
+        self._entries = entries
         self._matrix = matrix.toarray() if math.prod(matrix.shape) < 30_000 else matrix  # a sparse one is slow to call
 
     def __call__(self, state: Reals) -> Reals:

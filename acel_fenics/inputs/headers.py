@@ -29,14 +29,13 @@ def reads_as_header(line: str, delimiter: str | None) -> bool:
 def find_header(path: Path, above: Sequence[tuple[int, str]], delimiter: str | None, row: list[str]) -> Header | None:
     """The header, with the units of any line below it. `row` is a usual one of the table."""
     known = [k for k, (_, line) in enumerate(above) if reads_as_header(line, delimiter)]
-    fitting = [
-        k for k, (_, line) in enumerate(above) if not is_comment(line) and len(split(line, delimiter)) == len(row)
-    ]
+    fitting = [k for k, (_, line) in enumerate(above) if may_be_header(line, delimiter, len(row))]
     fitting = [k for k in fitting if not (k - 1 in fitting and _are_units(split(above[k][1], delimiter)))]
     if not (found := [k for k in known if not is_comment(above[k][1])] or known or fitting):
         return None
     (n, line), *below = above[found[-1] :]
-    readings = _readings(line, delimiter) if known else [split(line, delimiter)]
+    readings = _readings(line, delimiter)
+    readings = [one for one in readings if _are_known(one)] or sorted(readings, key=lambda one: not _tells(one))
     if (titles := next(filter(None, (_fitted(one, row, delimiter) for one in readings)), None)) is None:
         counts = f"the header has {len(readings[0])} titles, but the rows have {len(row)} columns"
         raise InputError(f"{path}, line {n}: {counts}; give each column one title, in quotes if it has spaces")
@@ -66,6 +65,17 @@ def _readings(line: str, delimiter: str | None) -> list[list[str]]:
 def _are_known(cells: list[str]) -> bool:
     roles = [role for cell in cells if (role := understand(cell).role)]
     return len(set(roles)) >= 2 and 2 * len(roles) >= len(cells) and not any(map(is_number, cells))
+
+
+def may_be_header(line: str, delimiter: str | None, width: int) -> bool:
+    """A line of as many cells as the rows have; but a comment only if it would change their meaning."""
+    is_told = any(len(cells) == width and _tells(cells) for cells in _readings(line, delimiter))
+    return is_told or (not is_comment(line) and len(split(line, delimiter)) == width)
+
+
+def _tells(cells: list[str]) -> bool:
+    titles = [title for title in map(understand, cells) if title.role and title.is_plain]
+    return any(title.unit or title.is_down for title in titles) and not any(map(is_number, cells))
 
 
 def _fitted(titles: list[str], row: list[str], delimiter: str | None) -> list[str] | None:

@@ -51,7 +51,7 @@ def read_mesh_data(path: Path, arrays: Arrays) -> MeshData:
             raw = meshio.xdmf.read(path) if suffix in (".xdmf", ".xmf") else meshio.read(path)
         if {"group", "boundary"} <= raw.cell_data.keys() and [block.type for block in raw.cells] == ["tetra"]:
             regions = raw.cell_data[arrays["regions"] or "group"][0].ravel()
-            return _with_codes(path, raw.points, raw.cells[0].data, regions, raw.cell_data["boundary"][0].squeeze())
+            return _with_codes(path, raw.points, raw.cells[0].data, regions, raw.cell_data["boundary"][0])
         return _from_meshio(path, raw, arrays)
 
 
@@ -159,9 +159,9 @@ def _puml(path: Path) -> MeshData:
 
 def _with_codes(path: Path, points: Reals, cells: Integers, regions: Integers, codes: Integers) -> MeshData:
     """SeisSol's mesh, with a code for each face of each cell."""
-    if codes.ndim == 1:  # the four share one integer
+    if codes.size == len(cells):  # the four share one integer
         bits = 2 * codes.dtype.itemsize
-        codes = codes.astype(np.int64)[:, None] >> bits * np.arange(4) & (1 << bits) - 1
+        codes = codes.astype(np.int64).reshape(-1, 1) >> bits * np.arange(4) & (1 << bits) - 1
     (cell, face), cells = np.nonzero(codes), cells.astype(np.int64)
     facets, first = np.unique(np.sort(cells[cell[:, None], _PUML_FACES[face]], axis=1), axis=0, return_index=True)
     blocks = [

@@ -10,7 +10,7 @@ import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.inputs.headers import Header, find_header, reads_as_header
+from acel_fenics.inputs.headers import Header, find_header, may_be_header, reads_as_header
 from acel_fenics.inputs.rows import Row, find_delimiter, require_plain_marks, split
 from acel_fenics.inputs.text import is_comment, is_number, lines_of, number
 from acel_fenics.inputs.titles import Title, understand
@@ -71,7 +71,7 @@ def read_table(path: Path, decimal: str | None = None, columns: Sequence[str] | 
         raise InputError(f"{path} is empty")
     delimiter = find_delimiter([line for _, line in body], decimal)
     rows = [(n, split(line, delimiter)) for n, line in body]
-    rows = rows[_first_row(path, body, rows, delimiter) :]
+    rows = rows[_first_row(path, lines, rows, delimiter) :]
     above, width = [line for line in lines if line[0] < rows[0][0]], statistics.mode(len(row) for _, row in rows)
     usual = next(row for _, row in rows if len(row) == width)
     if columns is None:
@@ -87,7 +87,7 @@ def read_table(path: Path, decimal: str | None = None, columns: Sequence[str] | 
     return Table(path, titles, bool(header and not header.is_comment), [n for n, _ in rows], [row for _, row in rows])
 
 
-def _first_row(path: Path, body: list[tuple[int, str]], rows: list[Row], delimiter: str | None) -> int:
+def _first_row(path: Path, lines: list[tuple[int, str]], rows: list[Row], delimiter: str | None) -> int:
     """The first with two numbers, unless it differs from the rest and a header follows it."""
 
     def pattern(row: list[str]) -> list[bool]:
@@ -97,11 +97,13 @@ def _first_row(path: Path, body: list[tuple[int, str]], rows: list[Row], delimit
     numeric = (k for k, (_, row) in enumerate(rows) if sum(pattern(row)) >= least)
     if (first := next(numeric, None)) is None:
         raise InputError(f"{path}, line {rows[-1][0]}: expected a row of numbers")
-    for k in range(first, min(len(rows), 100)):
-        if pattern(rows[k][1]) == pattern(rows[-1][1]):
-            break
-        if reads_as_header(body[k][1], delimiter):
-            return next((later for later in numeric if later > k), first)
+    count, width = statistics.mode((sum(pattern(row)), len(row)) for _, row in rows[first:][:-500:-1])
+    start = next(n for n, row in rows[first:] if sum(pattern(row)) >= count and len(row) == width)
+    between = [(n, line) for n, line in lines[:200] if rows[first][0] < n < start]
+    wordy = [(n, line) for n, line in between if not any(pattern(split(line, delimiter)))]
+    headers = [n for n, line in wordy if reads_as_header(line, delimiter) or may_be_header(line, delimiter, width)]
+    if headers:
+        return next((k for k in numeric if rows[k][0] > headers[0]), first)
     return first
 
 

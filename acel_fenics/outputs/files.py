@@ -61,8 +61,10 @@ def provenance(case: Mapping[str, Any]) -> dict[str, Any]:
 
 def describe(value: Any) -> Any:
     """Any part of a problem as plain data that is the same from one run to the next."""
+    if type(value) in (float, int, str, bool, type(None)):  # a million receivers have ten million of these
+        return value
     match value:
-        case None | bool() | str():
+        case str():
             return value
         case int() | float() | np.number():
             return np.asarray(value).item()
