@@ -30,8 +30,8 @@ def memory_and_limit(comm: MPI.Comm) -> tuple[int, str]:
     for host, found in comm.allgather((MPI.Get_processor_name(), figures)):
         hosts.setdefault(host, []).append(found)
     least = []
-    for free, taken, each, shared in (zip(*ranks, strict=True) for ranks in hosts.values()):
-        options = [(min(free), ""), (sum(each), "ulimit's"), *((limit - sum(taken), name) for limit, name in shared[0])]
+    for free, taken, each, common in (zip(*ranks, strict=True) for ranks in hosts.values()):
+        options = [(min(free), ""), (sum(each), "ulimit's"), *((limit - sum(taken), name) for limit, name in common[0])]
         least.append(min(options))
     return sum(max(free, 0) for free, _ in least), next((f" under {name} limit" for _, name in least if name), "")
 

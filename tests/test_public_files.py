@@ -107,3 +107,22 @@ def test_receivers_and_sources():
     )
     (ricker,) = af.read_sources(SPECFEM / "FORCESOLUTION_ricker", **metres, depth_is_z=True)
     assert (ricker.wavelet.frequency, ricker.direction, ricker.amplitude) == (18, [0, 0, 1], 1)
+
+
+def test_published_earth_models():
+    from pyproj import Proj
+
+    cascadia = af.read_grid(PUBLIC / "emc_netcdf/emc-jnp-PNW10-S_kmps.nc", utm_zone=10)
+    x, y = Proj(proj="utm", zone=10)(-122, 45)
+    assert cascadia(np.array([[x] * 3, [y] * 3, [0, -1e4, -4e4]])) == pytest.approx([2558, 3321, 4319], abs=0.6)
+    prem = Gridded(file=PUBLIC / "earth_1d/prem.nd")
+    assert prem.vp(np.array([[0, 0], [-14999, -15001]])) == pytest.approx([5800, 6800])
+    gather = af.read_grid(PUBLIC / "segy_shot/46m_2m_-10m.su", spacing=(1, 1), vertical="elevation").values
+    assert abs(gather[0, 272]) == abs(gather).max() == pytest.approx(2.0273541e-5)
+
+
+def test_published_events_and_stations():
+    (event,) = af.read_sources(PUBLIC / "quakeml/C200604092050A.xml", utm_zone="19S")
+    assert (event.position[2], event.tensor["xy"], event.tensor["yz"]) == (-39000, 2.28e17, 1.05e17)
+    stations = af.read_receivers(PUBLIC / "quakeml/BW_GR_misc.xml", utm_zone=32)
+    assert {one.name: one.position[2] for one in stations} == {"FUR": 565, "WET": 613, "RJOB": 860}

@@ -20,7 +20,7 @@ _KINDS = {
 def read_abaqus(path: Path) -> MeshData:
     """Of one part. Its element sets are the groups, numbered from 1 in their order."""
     points, elements, sets = dict[int, list[float]](), dict[int, tuple[str, list[int]]](), dict[str, list[int]]()
-    seen = set()
+    seen: set[str] = set()
     for keyword, options, rows in _keywords(path):
         if (
             keyword == "INCLUDE"
@@ -68,7 +68,7 @@ def _members(keyword: str, options: dict[str, str], rows: list[list[str]], sets:
     if keyword == "ELEMENT":
         return [int(row[0]) for row in rows]
     if "GENERATE" in options:
-        return [k for row in rows for k in range(int(row[0]), int(row[1]) + 1, int([*row, 1][2]))]
+        return [k for row in rows for k in range(int(row[0]), int(row[1]) + 1, int([*row, "1"][2]))]
     named = {name.upper(): members for name, members in sets.items()}
     return [k for row in rows for cell in row for k in ([int(cell)] if cell.isdecimal() else named[cell.upper()])]
 

@@ -123,6 +123,6 @@ def _elements(numbers: _Numbers, nodes: Integers, groups: dict[tuple[int, int], 
         width = _CORNERS.get(kind) or int(re.sub(r"\D", "", kind))
         tags = numbers.take("size", count * (1 + width)).reshape(count, 1 + width)[:, 1:]
         own = order[np.searchsorted(nodes, tags, sorter=order).clip(max=len(nodes) - 1)]
-        found = groups.get((dim, entity)) or [None if has_groups else entity]
+        found: list[Any] = groups.get((dim, entity)) or [None if has_groups else entity]
         blocks += [Block(kind, np.where(nodes[own] == tags, own, -1), group, entity) for group in found]
     return blocks

@@ -30,7 +30,7 @@ def read_columns(path: Path, is_surface: bool) -> RawGrid:
     titles = table.titles or [understand("")] * table.width
     places, values = _positions_and_values(table, is_surface)
     axes = [Labelled.under(titles[k], table.numbers(k)) for k in places]
-    if table.is_titled and titles[places[0]].axis is not None:
+    if table.is_titled and titles[places[0]].axis is not None and titles[places[0]].is_plain:
         axes = [_in_metres_unless_told(axis, axes, titles[k].text, path) for k, axis in zip(places, axes, strict=True)]
     arrays = {titles[k].name: Labelled.under(titles[k], table.numbers(k)) for k in values}
     for title in (titles[k] for k in (*places, *values) if titles[k].axis is not None and not titles[k].is_plain):

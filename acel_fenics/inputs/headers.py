@@ -35,11 +35,12 @@ def find_header(path: Path, above: Sequence[tuple[int, str]], delimiter: str | N
         return None
     (n, line), *below = above[found[-1] :]
     readings = _readings(line, delimiter)
+    readings = readings[:1] if delimiter and delimiter in line else readings
     readings = [one for one in readings if _are_known(one)] or sorted(readings, key=lambda one: not _tells(one))
     if (titles := next(filter(None, (_fitted(one, row, delimiter) for one in readings)), None)) is None:
         counts = f"the header has {len(readings[0])} titles, but the rows have {len(row)} columns"
         raise InputError(f"{path}, line {n}: {counts}; give each column one title, in quotes if it has spaces")
-    for m, cells in [(m, split(text.lstrip("#% "), delimiter)) for m, text in below if not is_comment(text)]:
+    for m, cells in [(m, split(text, delimiter)) for m, text in below if not is_comment(text)]:
         if len(cells) <= len(titles) and _are_units(cells):
             titles = _with_units(titles, cells)
         elif any(map(is_number, cells)) or (len(cells) == len(row) and re.search(r"\w", "".join(cells))):
@@ -81,7 +82,7 @@ def _tells(cells: list[str]) -> bool:
 def _fitted(titles: list[str], row: list[str], delimiter: str | None) -> list[str] | None:
     """One for each column, if these can be made so."""
     roles = [understand(title).role for title in titles]
-    if len(titles) == len(row) or (delimiter and len(titles) > len(row) and not any(roles[len(row) :])):
+    if len(titles) == len(row) or (delimiter and len(titles) > len(row)):
         return titles
     if len(titles) == len(row) - 1 and "name" not in roles and not is_number(row[0]):
         return ["name", *titles]
@@ -99,4 +100,5 @@ def _with_units(titles: list[str], units: list[str]) -> list[str]:
     is_short = len(units) == len(measured) < len(titles) and units[0].strip("()[]-")
     given = dict(zip(measured if is_short else range(len(titles)), units, strict=False))
     bare = {k: unit.strip("()[]-") for k, unit in given.items() if k in measured}
-    return [f"{title} ({bare[k]})" if bare.get(k) else title for k, title in enumerate(titles)]
+    is_new = [bare.get(k) and bare[k] != understand(title).unit for k, title in enumerate(titles)]
+    return [f"{title} ({bare[k]})" if is_new[k] else title for k, title in enumerate(titles)]

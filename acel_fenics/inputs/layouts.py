@@ -141,7 +141,9 @@ class GridFile:
         given, found = layout.length_unit or ("km" if coordinates == "kilometres" else None), []
         for index, axis in enumerate(axes):
             if projection and index < 2:
-                found.append(axis.values * (in_si(axis.unit, "angle") if kind_of(axis.unit or "m") == "angle" else 1))
+                found.append(
+                    axis.values * (in_si(unit, "angle") if kind_of(unit := axis.unit or "m") == "angle" else 1)
+                )
             else:
                 found.append(axis.values * in_si(given or axis.unit or "m", "length"))
         if not self._is_surface:

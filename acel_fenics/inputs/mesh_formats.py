@@ -99,12 +99,10 @@ def _chosen(
             raise unknown(f"array of whole numbers for the {key} of {path}:", given, arrays)
         return given
     dividing = {name: values for name, values in arrays.items() if np.ptp(values)}
-    for name in (
-        name
-        for name in ("gmsh:physical", usual)
-        if name in arrays and (name in dividing or not dividing or ":" in name)
-    ):
-        return name
+    if "gmsh:physical" in arrays:
+        return "gmsh:physical"
+    if usual in (dividing or arrays):  # the facets' tags mostly share the cells' array
+        return usual
     named = [name for name in arrays if _NAMES_GROUPS.search(name)]
     options = named or list(dividing or arrays)
     if any(not np.array_equal(arrays[name], arrays[options[0]]) for name in options) and dividing:

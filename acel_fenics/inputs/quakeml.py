@@ -46,7 +46,7 @@ def read_quakeml(path: Path, wanted: str | None) -> list[Event]:
         if len(chosen := [wanted] if wanted in events else [name for name in events if wanted in name]) != 1:
             raise unknown(f"event of {path}:", wanted, events)
         events = {chosen[0]: events[chosen[0]]}
-    found = []
+    found: list[tuple[Any, ...]] = []
     for name, event in events.items():
         with within(where := f"{path}, event {name}"):
             found.append((where, *_parts(event)))

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")  # those are a spreadsheet's errors
+_COMMENT = re.compile(r"```|#(?!DIV/0!|N/A|REF!|VALUE!|NUM!|NAME\?|NULL!)")  # those are a spreadsheet's errors
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -43,7 +43,7 @@ def lines_of(path: Path, comments: bool = False) -> list[tuple[int, str]]:
 
 
 def is_comment(line: str) -> bool:
-    """Whether it starts with ``#``."""
+    """Whether it starts with ``#``, or is the fence of a block of code."""
     return bool(_COMMENT.match(line.lstrip()))
 
 

@@ -1,6 +1,7 @@
 """What the title of a column or the name of an array says, as people write them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -73,7 +74,7 @@ class Title:
 @lru_cache(1024)
 def understand(text: str) -> Title:
     """Take a title apart."""
-    bare, unit, remarks = _without_unit(" ".join(text.split()))
+    bare, unit, remarks = _without_unit(" ".join(unicodedata.normalize("NFKC", text).split()))
     said = set(
         words(re.sub(r"(?i)sea[\s_-]?(level|bed|floor)", lambda found: f"sea{found[1].lower()}", bare + remarks))
     )
