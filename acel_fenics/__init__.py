@@ -12,11 +12,11 @@ from acel_fenics.errors import InputError, RunError
 from acel_fenics.errors import end_all_ranks_on_error as _end_all_ranks_on_error
 from acel_fenics.forms.faces import Face, Flux, Side
 from acel_fenics.inputs.case import load_case
-from acel_fenics.inputs.events import read_sources
-from acel_fenics.inputs.grids import Grid
-from acel_fenics.inputs.layouts import GridLayout, read_grid, read_surface
-from acel_fenics.inputs.meshes import read_mesh
-from acel_fenics.inputs.stations import read_receivers
+from acel_fenics.inputs.meshes.reading import read_mesh
+from acel_fenics.inputs.models.grids import Grid
+from acel_fenics.inputs.models.layouts import GridLayout, read_grid, read_surface
+from acel_fenics.inputs.surveys.events import read_sources
+from acel_fenics.inputs.surveys.stations import read_receivers
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer, LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh

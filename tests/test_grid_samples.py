@@ -12,7 +12,7 @@ from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.samples import _samples_at
 from acel_fenics.element import Element
 from acel_fenics.errors import format_point
-from acel_fenics.inputs.grids import require_heights
+from acel_fenics.inputs.models.grids import require_heights
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.plugins import Gridded, Isotropic, Thomsen
 from acel_fenics.problem.constants import sample_material

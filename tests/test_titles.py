@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import acel_fenics as af
+from acel_fenics.inputs.surveys.wavelets import read_wavelet
 from acel_fenics.inputs.units import in_si, points_down
-from acel_fenics.inputs.wavelets import read_wavelet
 
 LENGTHS = {"m": 1, "km": 1e3, "ft": 0.3048, "mm": 1e-3, "Metres": 1, "feet": 0.3048, "KM": 1e3, "kilometers": 1e3}
 TIMES = {"s": 1, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "msec": 1e-3, "Milliseconds": 1e-3, "ns": 1e-9}

@@ -9,7 +9,7 @@ from dolfinx.fem import Function
 
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks
-from acel_fenics.inputs.grids import Grid
+from acel_fenics.inputs.models.grids import Grid
 from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.unlisted import is_same_mesh

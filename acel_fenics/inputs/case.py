@@ -13,7 +13,7 @@ from acel_fenics import registry
 from acel_fenics.errors import InputError, on_all_ranks, require_positive, unknown, within
 from acel_fenics.inputs import case_items
 from acel_fenics.inputs.case_items import items, object_at, table_at
-from acel_fenics.inputs.meshes import read_mesh
+from acel_fenics.inputs.meshes.reading import read_mesh
 from acel_fenics.inputs.text import read_text
 from acel_fenics.mesh.box import Layer, LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from acel_fenics.errors import InputError, unknown, within
-from acel_fenics.inputs.events import read_sources
-from acel_fenics.inputs.layouts import GridLayout, read_surface
-from acel_fenics.inputs.stations import read_receivers
-from acel_fenics.inputs.wavelets import read_wavelet
+from acel_fenics.inputs.models.layouts import GridLayout, read_surface
+from acel_fenics.inputs.surveys.events import read_sources
+from acel_fenics.inputs.surveys.stations import read_receivers
+from acel_fenics.inputs.surveys.wavelets import read_wavelet
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer
 from acel_fenics.options import build, parameters

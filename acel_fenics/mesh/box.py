@@ -10,7 +10,7 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point, require_finite, require_positive, require_vector, within
-from acel_fenics.inputs.grids import Grid, require_heights
+from acel_fenics.inputs.models.grids import Grid, require_heights
 from acel_fenics.mesh.bodies import Body
 from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.columns import zip_columns

@@ -8,7 +8,7 @@ import numpy as np
 from acel_fenics import voigt
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError, format_point
-from acel_fenics.inputs.grids import Grid
+from acel_fenics.inputs.models.grids import Grid
 from acel_fenics.logs import logger
 from acel_fenics.problem.medium import Material, Medium, Points, Symmetry
 

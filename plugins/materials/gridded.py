@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, distance_transform_edt, generate_binary_structure
 
 from acel_fenics import Grid, GridLayout, InputError, Material, Medium, Phases, Points, Property
-from acel_fenics.inputs.layouts import GridFile
+from acel_fenics.inputs.models.layouts import GridFile
 from acel_fenics.logs import logger
 from acel_fenics.plugins.materials.anisotropic import Anisotropic
 from acel_fenics.plugins.materials.fluid import Fluid

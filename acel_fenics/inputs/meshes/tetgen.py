@@ -6,7 +6,7 @@ import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
-from acel_fenics.inputs.mesh_data import SIMPLICES, Block, MeshData
+from acel_fenics.inputs.meshes.data import SIMPLICES, Block, MeshData
 from acel_fenics.inputs.text import is_number, lines_of
 
 

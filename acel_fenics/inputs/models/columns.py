@@ -10,7 +10,7 @@ import numpy as np
 
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
-from acel_fenics.inputs.raw_grids import Labelled, RawGrid
+from acel_fenics.inputs.models.raw import Labelled, RawGrid
 from acel_fenics.inputs.tables import Table, read_table
 from acel_fenics.inputs.text import is_number, lines_of, number
 from acel_fenics.inputs.titles import understand

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.inputs.mesh_data import SIMPLICES, Block, MeshData
+from acel_fenics.inputs.meshes.data import SIMPLICES, Block, MeshData
 
 _SIDES = {2: np.array([(0, 1), (1, 2), (2, 0)]), 3: np.array([(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)])}
 _KINDS = {"TET": "tetra", "TRI": "triangle", "BAR": "line", "BEA": "line", "TRU": "line", "EDG": "line"}

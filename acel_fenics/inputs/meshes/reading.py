@@ -9,8 +9,8 @@ import dolfinx
 import numpy as np
 
 from acel_fenics.errors import InputError, format_point, on_all_ranks, require_positive
-from acel_fenics.inputs.mesh_data import MeshData, Tagged
-from acel_fenics.inputs.mesh_formats import read_mesh_data
+from acel_fenics.inputs.meshes.data import MeshData, Tagged
+from acel_fenics.inputs.meshes.formats import read_mesh_data
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from acel_fenics.errors import InputError, within
-from acel_fenics.inputs.raw_grids import Labelled, RawGrid
+from acel_fenics.inputs.models.raw import Labelled, RawGrid
 from acel_fenics.inputs.titles import understand
 from acel_fenics.inputs.units import points_down
 

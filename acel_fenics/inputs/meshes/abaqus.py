@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from acel_fenics.errors import InputError
-from acel_fenics.inputs.mesh_data import Block, MeshData
+from acel_fenics.inputs.meshes.data import Block, MeshData
 from acel_fenics.inputs.text import lines_of, number
 
 _KINDS = {

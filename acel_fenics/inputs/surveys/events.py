@@ -12,8 +12,8 @@ import numpy as np
 from acel_fenics.errors import InputError, within
 from acel_fenics.inputs.geography import Coordinates, Projection
 from acel_fenics.inputs.markup import is_markup
-from acel_fenics.inputs.quakeml import Event, read_quakeml
-from acel_fenics.inputs.solutions import Record, read_records
+from acel_fenics.inputs.surveys.quakeml import Event, read_quakeml
+from acel_fenics.inputs.surveys.solutions import Record, read_records
 from acel_fenics.problem.sources import DoubleCouple, Force, Moment, PointSource
 from acel_fenics.problem.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
 

@@ -9,10 +9,10 @@ import numpy as np
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
 from acel_fenics.inputs.failures import reading
-from acel_fenics.inputs.grid_tables import read_columns, read_profile, read_tomography
-from acel_fenics.inputs.netcdf import read_netcdf
-from acel_fenics.inputs.raw_grids import Labelled, RawGrid
-from acel_fenics.inputs.segy import read_segy, read_su
+from acel_fenics.inputs.models.columns import read_columns, read_profile, read_tomography
+from acel_fenics.inputs.models.netcdf import read_netcdf
+from acel_fenics.inputs.models.raw import Labelled, RawGrid
+from acel_fenics.inputs.models.segy import read_segy, read_su
 from acel_fenics.inputs.titles import understand
 
 

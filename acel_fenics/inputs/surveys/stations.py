@@ -13,7 +13,7 @@ from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.inputs.geography import Coordinates, Projection
 from acel_fenics.inputs.markup import is_markup
-from acel_fenics.inputs.station_xml import read_station_xml
+from acel_fenics.inputs.surveys.station_xml import read_station_xml
 from acel_fenics.inputs.tables import Table, read_table
 from acel_fenics.inputs.text import is_number
 from acel_fenics.inputs.titles import Title, understand

@@ -13,12 +13,12 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.inputs.abaqus import read_abaqus
-from acel_fenics.inputs.exodus import read_exodus
 from acel_fenics.inputs.failures import reading
-from acel_fenics.inputs.gmsh import read_gmsh
-from acel_fenics.inputs.mesh_data import Block, MeshData
-from acel_fenics.inputs.tetgen import read_tetgen
+from acel_fenics.inputs.meshes.abaqus import read_abaqus
+from acel_fenics.inputs.meshes.data import Block, MeshData
+from acel_fenics.inputs.meshes.exodus import read_exodus
+from acel_fenics.inputs.meshes.gmsh import read_gmsh
+from acel_fenics.inputs.meshes.tetgen import read_tetgen
 from acel_fenics.logs import logger
 
 log = logger(__name__)

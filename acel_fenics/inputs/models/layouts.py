@@ -10,11 +10,11 @@ import numpy as np
 from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.inputs.geography import Coordinates, Projection
-from acel_fenics.inputs.grid_formats import read_raw_grid
-from acel_fenics.inputs.grid_tables import STIFFNESSES
-from acel_fenics.inputs.grids import Grid
-from acel_fenics.inputs.raw_grids import Labelled, RawGrid
-from acel_fenics.inputs.soundings import Soundings
+from acel_fenics.inputs.models.columns import STIFFNESSES
+from acel_fenics.inputs.models.formats import read_raw_grid
+from acel_fenics.inputs.models.grids import Grid
+from acel_fenics.inputs.models.raw import Labelled, RawGrid
+from acel_fenics.inputs.models.soundings import Soundings
 from acel_fenics.inputs.titles import understand
 from acel_fenics.inputs.units import in_si, kind_of
 from acel_fenics.logs import logger

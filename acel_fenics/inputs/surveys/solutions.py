@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from acel_fenics.errors import InputError
-from acel_fenics.inputs.quakeml import TENSOR
+from acel_fenics.inputs.surveys.quakeml import TENSOR
 from acel_fenics.inputs.text import lines_of, number
 
 DYNE_CENTIMETRE = 1e-7

@@ -1,0 +1,1 @@
+"""Gridded models and surfaces from files."""

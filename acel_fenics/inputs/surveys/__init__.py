@@ -1,0 +1,1 @@
+"""Stations, events and wavelets from files."""
