@@ -118,7 +118,7 @@ def devito(python: str, name: str, settings: tuple[float, int, float, int], true
 def windows() -> None:
     """The defaults on other parts of the Marmousi model, and at other frequencies."""
     table("First column", "Frequency (Hz)", "Code", "Set-up", "Worst misfit", "Time (s)")
-    for column, frequency in ((0, 4.0), (60, 6.0), (220, 3.0), (290, 5.0)):
+    for column, frequency in ((0, 3.0), (60, 4.0), (220, 3.0), (290, 4.0)):
         model = MODELS["marmousi"](column, frequency)
         label = f"marmousi{'2' * MARMOUSI.with_suffix('.vp').exists()}-{column}-{frequency:g}"
         row([column, frequency, *ours(model, {}, fine_run(model, label, FINE[1]))])

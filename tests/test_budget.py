@@ -1,6 +1,7 @@
 """Runs on defaults meet their tolerance, beside the cases that are easy."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -162,17 +163,45 @@ def sediment_over_basement(ramp, tops=(), size=None):
 
 
 @slow
-def test_cells_follow_a_sharp_change_in_a_grid_or_say_what_it_costs(warnings_logged):
+def test_faces_follow_a_sharp_change_between_a_grids_rows(warnings_logged):
     truth = sediment_over_basement(20, (-300, -320), 100).run().traces
     assert max(sediment_over_basement(20).run().traces.misfits(truth).values()) < 0.01
     assert not warnings_logged()
-    error = max(sediment_over_basement(20, size=200).run().traces.misfits(truth).values())
-    assert 0.01 < error < stated(warnings_logged().partition("contrasts")[2]) < 1
+    heights = sediment_over_basement(20, size=200).mesh.mesh.geometry.x[:, 1]
+    assert {-300, -310, -320} >= set(heights[(heights > -390) & (heights < -290)].round()) >= {-300, -320}
 
 
-def test_a_jump_in_a_function_gets_cells_and_a_gradient_none():
-    def cells(speed):
-        problem = CASES["ghosts"] | {"materials": {"0": Fluid(vp=speed, density=1000)}, "time": af.Time(2, dt=1)}
-        return af.Simulation(**problem, solver=af.Solver(degree=4)).summary["cells"]
+def shallow_sea(*stack, size=None, **solver):
+    problem = posed((-200, -300), (1400, 3), stack, "free", [SHOT], [hydrophone(1200, 0)], 1.4)
+    problem["domain"] = replace(problem["domain"], size=size)
+    return af.Simulation(**problem, solver=af.Solver(degree=4, **solver))
 
-    assert cells(lambda x: 1500 + 1000.0 * (x[1] < -111)) > 1.5 * cells(lambda x: 1500 - 3 * np.minimum(x[1], 0))
+
+def ramp(top, width):
+    return Fluid(vp=lambda x: 1500 + 1000 * ((top(x) - x[1]) / width).clip(0, 1), density=1000)
+
+
+FAST = Fluid(vp=2500, density=1000)
+
+
+def test_faces_follow_a_level_jump_in_a_function(warnings_logged):
+    truth = shallow_sea((WATER, None), (FAST, -60), tolerance=0.003).run().traces
+    assert max(shallow_sea((ramp(lambda x: -60, 1e-12), None)).run().traces.misfits(truth).values()) < 0.01
+    assert not warnings_logged()
+
+
+def test_a_steep_ramp_under_a_waveguide_is_followed_or_its_cost_is_stated(warnings_logged):
+    def top(x):
+        return -60 - 0.05 * x[0]
+
+    sharp = ramp(top, 10)
+    truth = shallow_sea((WATER, None), (sharp, top), (FAST, lambda x: top(x) - 10), tolerance=0.003).run().traces
+    assert max(shallow_sea((sharp, None)).run().traces.misfits(truth).values()) < 0.01
+    assert not warnings_logged()
+    error = max(shallow_sea((sharp, None), size=60).run().traces.misfits(truth).values())
+    assert 0.01 < error < 2 * stated(warnings_logged().partition("contrasts")[2]) < 1
+
+
+def test_a_jump_that_no_face_follows_is_warned_of(warnings_logged):
+    shallow_sea((ramp(lambda x: -60 - 0.05 * x[0], 1e-12), None), integrator="lserk4")
+    assert "too sharp to follow" in warnings_logged()

@@ -29,12 +29,11 @@ def test_fine_beds_do_not_alias_onto_the_points(seed):
     beds = Fluid(vp=lambda x: 2000 * np.exp(0.1 * np.sin(wavenumber * x[1] + phase)), density=1000)
     cells, element = Cells(distorted(2, bricks=4, seed=seed, regions=1)), Element(2, 3)
     points, weights = element.quadrature(60)
-    true = np.log(1000 * beds.vp((points @ cells.corners).transpose(2, 0, 1)) ** 2) @ weights
+    true = 1 / (1000 * beds.vp((points @ cells.corners).transpose(2, 0, 1)) ** 2) @ weights
     held = [
-        np.log(values[:, 1]) @ element.weights
-        for _, values in sorted(Media(cells, element, {0: beds})._samples.items())
+        1 / values[:, 1] @ element.weights for _, values in sorted(Media(cells, element, {0: beds})._samples.items())
     ]
-    assert np.abs(held - true).max() < 0.01  # the points alone would miss a tenth
+    assert np.abs(held / true - 1).max() < 0.01  # the points alone would miss a tenth
 
 
 @pytest.mark.parametrize("dim", [2, 3])

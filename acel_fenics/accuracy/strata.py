@@ -200,24 +200,11 @@ def split_phases(box: LayeredBox, materials: Mapping[Any, Any]) -> tuple[Layered
             continue
         water, rock = f"{layer.material} (water)", f"{layer.material} (rock)"
         materials |= {water: phases.fluid, rock: phases.solid}
-        layers += [Layer(water, layer.top), Layer(rock, partial(_within_layer, box, index, phases.seabed))]
+        layers += [Layer(water, layer.top), Layer(rock, partial(within_layer, box, index, phases.seabed))]
     return replace(box, layers=layers), materials
 
 
-def split_at_jumps(box: LayeredBox, materials: Mapping[Any, Any]) -> LayeredBox:
-    """Divide each layer at the level interfaces of its material, so that faces follow them."""
-    layers = []
-    for index, layer in enumerate(box.layers):
-        jumps = sorted(getattr(materials.get(layer.material), "_jumps", ()), reverse=True)
-        levels = [partial(_level, height) for height in jumps if box.min[-1] < height < box.max[-1]]
-        layers += [layer, *(Layer(layer.material, partial(_within_layer, box, index, level)) for level in levels)]
-    return replace(box, layers=layers)
-
-
-def _level(height: float, x: Reals) -> Reals:
-    return np.full(x.shape[1], height)
-
-
-def _within_layer(box: LayeredBox, layer: int, height: Any, x: Reals) -> Reals:
+def within_layer(box: LayeredBox, layer: int, height: Any, x: Reals) -> Reals:
+    """A height, at horizontal positions, as a top that divides a layer."""
     top, bottom = interfaces(box, x)[layer : layer + 2]
     return np.clip(height(x), bottom, top)

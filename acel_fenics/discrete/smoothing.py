@@ -2,7 +2,7 @@
 
 Where it is rough, its values there are a random sample, which is wrong to first order. So they are taken from its
 projection on the cell's polynomials. That is of the moduli's logarithms, whose mean lies midway between the bounds
-on that of fine layers, and keeps them positive.
+on that of fine layers, and keeps them positive. In a fluid it is of the compressibility, whose mean is exact.
 """
 
 from functools import cache
@@ -15,6 +15,7 @@ from acel_fenics.problem.constants import Constants
 from acel_fenics.problem.medium import Symmetry
 
 FINER = {2: 12, 3: 6}  # than the cells' own, the degree of the rule that sees what lies between their points
+CLIPS = 6
 ROUGH = 1e-4  # the share of a material in a cell's two highest degrees, below which its own points will do
 
 
@@ -46,14 +47,16 @@ class Smoothing:
         """The values at the cells' own points, from those (cells, points, count) at the finer rule's."""
         free = np.concatenate([fine.values[..., :1], self._unbounded(fine)], axis=-1)
         smooth = self._element.at_points @ self.fit @ free
-        smooth = smooth.clip(free.min(axis=1, keepdims=True), free.max(axis=1, keepdims=True))
+        low, high, mean = free.min(axis=1), free.max(axis=1), self.weights @ free
+        for _ in range(CLIPS):  # cutting off an overshoot must leave the mean as it is
+            smooth = (smooth + (mean - self._element.weights @ smooth)[:, None]).clip(low[:, None], high[:, None])
         return np.concatenate([smooth[..., :1], self._moduli(fine.symmetry, smooth[..., 1:])], axis=-1)
 
     def _unbounded(self, constants: Constants) -> Reals:
         """Numbers that stand for the moduli, and give an admissible material whatever they are."""
         moduli = constants.values[..., 1:]
         if constants.symmetry != Symmetry.ANISOTROPIC:
-            return np.log(moduli @ _TO_BULK_AND_SHEAR if constants.symmetry == Symmetry.ISOTROPIC else moduli)
+            return np.log(moduli @ _TO_BULK_AND_SHEAR) if constants.symmetry == Symmetry.ISOTROPIC else 1 / moduli
         root = np.linalg.cholesky(constants.stiffness(self._dim))
         diagonal = np.diagonal(root, axis1=-2, axis2=-1)
         below = (root / diagonal[..., None, :])[(..., *np.tril_indices(root.shape[-1], -1))]
@@ -62,7 +65,7 @@ class Smoothing:
     def _moduli(self, symmetry: Symmetry, free: Reals) -> Reals:
         """The inverse of `_unbounded`."""
         if symmetry != Symmetry.ANISOTROPIC:
-            return np.exp(free) @ np.linalg.inv(_TO_BULK_AND_SHEAR) if symmetry == Symmetry.ISOTROPIC else np.exp(free)
+            return np.exp(free) @ np.linalg.inv(_TO_BULK_AND_SHEAR) if symmetry == Symmetry.ISOTROPIC else 1 / free
         size = self._dim * (self._dim + 1) // 2
         root = np.tile(np.eye(size), (*free.shape[:-1], 1, 1))
         root[(..., *np.tril_indices(size, -1))] = free[..., size:]

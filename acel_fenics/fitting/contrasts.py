@@ -3,7 +3,8 @@
 Where they miss a share ``e`` of a modulus, they take the mean of its logarithm. That is within ``e^2/2`` of its own
 mean and of its inverse's, between which the truth lies. To first order, a cell of volume ``V`` then adds
 ``k^2 V e^2/2`` times the wave to a trace, spread on the way there and on. The Fresnel zones cancel in turn, which
-leaves half of the first, and its own phases leave ``2/pi`` of that.
+leaves half of the first, and its own phases leave ``2/pi`` of that. A wave that is trapped between the top and a
+contrast at a depth ``H`` does not spread downwards, and feels ``1/(k H)`` of it, shared among ``k H/pi`` modes.
 """
 
 import math
@@ -21,6 +22,7 @@ from acel_fenics.problem.constants import Constants
 
 PROBE, SMOOTH = 2, 1e-5  # a cell in which this low degree leaves so small an e^2 needs no closer look
 FINER = {2: 12, 3: 4}  # than the cells' own, the degree of the rule that judges them
+MISPLACED = 0.1  # times e: about what the points of that rule miss of the mean across a jump
 FINEST = 1 / 200  # the cell that is still split, in wavelengths and for a tolerance of 1%
 MOST_GROWTH, FEW_CELLS = {2: 10, 3: 3}, 20_000  # what can be afforded: so many times the cells, or else this many
 
@@ -34,16 +36,20 @@ class Contrasts:
         survey: It must have a spectrum.
         degree: Of the polynomials.
         launched: The speed of the slowest wave at any source. By Snell's law, what it sends is no slower elsewhere.
+        top: The height of the domain's.
+        has_jumps: Whether the model has true jumps. No quadrature places those exactly, so they err to first order.
     """
 
     sample: Callable[[int, Reals], Constants | None]
     survey: Survey
     degree: int
     launched: float
+    top: float
+    has_jumps: bool = False
 
     def error(self, mesh: Simplices) -> float:
         """In the traces."""
-        return float(self._parts(mesh.points[mesh.cells], mesh.regions)[:, 0].sum())
+        return float(self._parts(mesh.points[mesh.cells], mesh.regions)[:, [0, 2]].sum())
 
     def follow(self, mesh: Simplices, check_count: Callable[[int], None]) -> tuple[Simplices, float]:
         """Split the cells that add most until the model's share is met, and return the error that is left."""
@@ -54,10 +60,10 @@ class Contrasts:
             new = np.array([index for index, key in enumerate(keys) if key not in known])
             found = self._parts(mesh.points[mesh.cells[new]], mesh.regions[new])
             known.update(zip((keys[index] for index in new), found, strict=True))
-            parts, wavelengths = np.transpose([known[key] for key in keys])
+            parts, wavelengths, of_jumps = np.transpose([known[key] for key in keys])
             error, parts = parts.sum(), parts * (wavelengths > FINEST * budget.tolerance / 0.01)
             if error <= budget.model or parts.sum() < 0.3 * error or len(keys) >= most:
-                return mesh, float(error)
+                return mesh, float(error + of_jumps.sum())  # splits gain too little on those to chase them
             # A split takes about a third off a cell's part, so make no more than would meet the share.
             ordered = np.sort(parts)[::-1]
             count = np.searchsorted(np.cumsum(ordered), min(0.7 * parts.sum(), 4 * (error - budget.model)))
@@ -65,7 +71,7 @@ class Contrasts:
             check_count(len(mesh.cells))
 
     def _parts(self, corners: Reals, regions: Integers) -> Reals:
-        """For each cell: what it adds to the error, and its size in wavelengths."""
+        """For each cell: what it adds to the error, its size in wavelengths, and what a jump in it adds besides."""
         survey, dim, spectrum = self.survey, corners.shape[-1], self.survey.spectra[-1]
         missed, slow, fast = self._unfollowed(corners, regions, PROBE).T
         is_rough, missed = missed > SMOOTH, np.zeros(len(corners))
@@ -78,8 +84,11 @@ class Contrasts:
         offset = np.minimum(there + back, k * KDTree(ends[0]).query(ends[1])[0].max())
         spreading = ((1 + offset) / (8 * np.pi * (1 + there) * (1 + back))) ** ((dim - 1) / 2)
         in_phase = 1 / (np.pi + there + back - offset)
-        parts = bricks / math.factorial(dim) * missed / 2 * spreading * in_phase
-        return np.column_stack([parts, bricks ** (1 / dim) / (2 * np.pi)])
+        depth = np.maximum(k * (self.top - corners[..., -1].mean(axis=1)), np.pi / 2)
+        guided = (offset > 2 * depth) * spreading ** ((dim - 2) / 2) / depth / np.maximum(depth / np.pi, 1)
+        felt = bricks / math.factorial(dim) * in_phase * np.maximum(spreading, np.pi * guided)
+        misplaced = self.has_jumps * MISPLACED * np.sqrt(missed)
+        return np.column_stack([felt * missed / 2, bricks ** (1 / dim) / (2 * np.pi), felt * misplaced])
 
     def _unfollowed(self, corners: Reals, regions: Integers, degree: int) -> Reals:
         """For each cell, the means of ``e^2`` and of the slowest and the fastest speed."""

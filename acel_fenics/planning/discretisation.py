@@ -14,7 +14,7 @@ from acel_fenics import registry
 from acel_fenics.absorbing import sides
 from acel_fenics.absorbing.slabs import Layers
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.accuracy.strata import Strata, split_at_jumps, split_phases
+from acel_fenics.accuracy.strata import Strata, split_phases
 from acel_fenics.accuracy.survey import Survey
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
@@ -22,6 +22,7 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError, within
 from acel_fenics.fitting import stations
+from acel_fenics.fitting.jumps import split_at_jumps
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.cells import Cells
@@ -111,10 +112,8 @@ class BoxPlan:
     """All that is decided about a box before it is meshed. The problem's plugins must be objects."""
 
     def __init__(self, problem: Problem, box: LayeredBox, budget: Budget) -> None:
-        dim, (self.box, self.materials) = (
-            len(box.min),
-            split_phases(split_at_jumps(box, problem.materials), problem.materials),
-        )
+        dim, (in_phases, self.materials) = len(box.min), split_phases(box, problem.materials)
+        self.box, has_jumps = split_at_jumps(in_phases, self.materials)
         self.strata = strata = Strata(self.box, self.materials)
         self.boundaries = Boundaries(problem.boundaries, dim)
         if box.bodies and self.boundaries.periodic:
@@ -123,7 +122,8 @@ class BoxPlan:
         self.survey = _survey(problem.placed(dim, strata.level_heights), dim, *solids[:1])
         around = sides.of_box(strata, self.boundaries, self.survey)
         layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.survey)
-        self.plan, self.error = resolution.plan_box(strata, layers, problem.solver, budget)
+        plan, self.error = resolution.plan_box(strata, layers, problem.solver, budget)
+        self.plan = replace(plan, has_jumps=has_jumps)
 
 
 def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:

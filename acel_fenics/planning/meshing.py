@@ -92,7 +92,7 @@ class _Refiner:
         for index in range(len(self._box.bodies)):
             mesh = cut(mesh, partial(self._contains, index), len(self._box.layers) + index, self._pinned(mesh))
         if varies and survey.spectrum:
-            contrasts = Contrasts(self._varying, survey, plan.degree, plan.launched)
+            contrasts = Contrasts(self._varying, survey, plan.degree, plan.launched, self._box.max[-1], plan.has_jumps)
             mesh, error = contrasts.follow(mesh, check_count) if plan.sizing else (mesh, contrasts.error(mesh))
             if error > (1 if plan.sizing else 2) * survey.budget.tolerance:
                 message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
@@ -141,9 +141,11 @@ class _Refiner:
                 speeds[own] = sizing.leeway(tag) * self._slowest(self._box.layers[tag].material, samples[own])
                 if not sizing.strata.layers[tag].is_fluid:
                     is_guide[mesh.cells[own]] |= surfaces[mesh.cells[own]] == 1
-            # A wave along an interface is as slow in the fast material as in the slow one.
-            at_vertices = np.full(len(mesh.points), np.inf)
+            # A wave along an interface is as slow in the fast material as in the slow one. A steep rise guides too.
+            at_vertices, fastest = np.full(len(mesh.points), np.inf), np.zeros(len(mesh.points))
             np.minimum.at(at_vertices, mesh.cells, speeds[:, None])
+            np.maximum.at(fastest, mesh.cells, speeds[:, None])
+            is_guide |= fastest > 2 * at_vertices
             at_vertices = np.where(is_guide, sizing.interface_factor * at_vertices, np.inf)
             speeds = np.minimum(speeds, at_vertices[mesh.cells].min(axis=1))
             size = np.minimum(sizing.for_speed(speeds), sizing.near_stations(centres[:, 0]))

@@ -45,6 +45,7 @@ class Plan:
         echo: That of its worst PML.
         relief: The error that its faces leave of the layers' tops.
         launched: The speed of the slowest wave at any source.
+        has_jumps: Whether a material jumps where no face follows it.
     """
 
     lattice: Lattice
@@ -57,6 +58,7 @@ class Plan:
     echo: float
     relief: float
     launched: float
+    has_jumps: bool = False
 
 
 def degree_for_mesh(cells: Cells, media: Media, survey: Survey, degree: int | None) -> tuple[int, float]:

@@ -116,11 +116,6 @@ class Gridded(GridLayout):
         ocean = np.cumprod(is_water[..., ::-1], axis=-1).sum(axis=-1)  # samples of water from the top down
         return Phases(fluid, solid, lambda x: wetness(x) > 0.5, vs.with_values(levels[ocean]))
 
-    @property
-    def _jumps(self) -> np.ndarray:
-        """The heights at which the model has level interfaces."""
-        return vars(self)["vs"]._jumps
-
     def _read(self, name: str, files: dict[str | Path, GridFile]) -> float | Grid:
         value = getattr(self, name)
         if value is not None and not isinstance(value, str | Path):

@@ -70,13 +70,6 @@ class Grid:
     def _fills(self) -> Reals:
         return fill_values(self.values)
 
-    @property
-    def _jumps(self) -> Reals:
-        """The heights at which two rows of samples as good as coincide."""
-        heights = self.axes[-1]
-        gaps = np.diff(heights)
-        return (heights[:-1] + gaps / 2)[gaps < 1e-7 * np.ptp(heights)]
-
     def _is_fill(self, values: Reals) -> Mask:
         return (np.abs(values) >= ENORMOUS) | np.isin(values, self._fills)
 
