@@ -100,6 +100,8 @@ def receivers(tmp_path, text, name="list.csv", **options):
         ("name,x,y,elevation,burial\nA,1,2,30,4", [1, 2, 26], None, 0),
         ("name,x,y,z,depth error,x_min\nA,1,2,3,4,5", [1, 2, 3], None, 0),
         ("```\nname,x (m),y (m),z \uff08km\uff09\n,m,m,km\nA,1,2,3\n```", [1, 2, 3000], None, 0),
+        ("site,name,x,UTM x,y,z,altitude\nbay,A,1,7,2,3,8", [1, 2, 3], None, 0),
+        ("\tname\tx\ty\tz\n\tA\t1\t2\t3", [1, 2, 3], None, 0),
         ("id,name,x,y,ElevFt\n1,A,1,2,10", [1, 2, 3.048], None, 0),
     ],
 )

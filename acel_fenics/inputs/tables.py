@@ -51,6 +51,7 @@ class Table:
     def find(self, *roles: str) -> int | None:
         """The column whose title plainly has one of some roles."""
         found = [k for k, title in enumerate(self.titles) if title.role in roles and title.is_plain]
+        found = [k for k in found if self.titles[k].is_usual] or found
         if len(found) > 1:
             raise InputError(f"{self.path}: the titles {[self.titles[k].text for k in found]} give the same; keep one")
         return found[0] if found else None
@@ -67,6 +68,8 @@ def read_table(path: Path, decimal: str | None = None, columns: Sequence[str] | 
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ".,")
     lines = [(n, line) for n, line in lines_of(path, comments=True) if not re.fullmatch(r"(?i)\s*sep=.", line)]
+    if all(line.startswith("\t") for _, line in lines[-2:]):  # it is indented
+        lines = [(n, line.strip()) for n, line in lines]
     if not (body := [(n, line) for n, line in lines if not is_comment(line)]):
         raise InputError(f"{path} is empty")
     delimiter = find_delimiter([line for _, line in body], decimal)

@@ -20,6 +20,9 @@ _ROLES = {
     "name": "name id code label",
 }
 _ROLE_OF = {word: role for role, known in _ROLES.items() for word in known.split()}
+_USUAL = {"x", "y", "z", "easting", "northing", "east", "north", "elevation", "elev", "height", "depth", "burial"}
+_USUAL |= {"longitude", "latitude", "lon", "long", "lat", "t", "time", "value", "amplitude"}
+_USUAL |= {"name", "station", "id", "receiver", "code", "station name", "receiver name", "station id"}
 _KINDS = {"time": ["time"], "z": ["length"], "depth": ["length"], "longitude": ["angle"], "latitude": ["angle"]}
 _KINDS |= {axis: ["length", "angle"] for axis in "xy"}
 _BEARERS = {"station", "receiver", "sensor", "rec", "sta", "stn", "site"}  # alone, each titles the names
@@ -49,6 +52,11 @@ class Title:
     unit: str | None = None
     is_plain: bool = False
     level: str | None = None
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether it is one of the commonest for its role, which go before any other."""
+        return self.name.replace("_", " ") in _USUAL
 
     @property
     def is_down(self) -> bool | None:

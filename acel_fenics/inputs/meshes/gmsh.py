@@ -11,6 +11,7 @@ import numpy as np
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError
 from acel_fenics.inputs.meshes.data import Block, MeshData
+from acel_fenics.inputs.text import read_text
 
 _CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
 _USED = ("MeshFormat", "PhysicalNames", "Entities", "PartitionedEntities", "Nodes", "Elements")
@@ -40,6 +41,8 @@ def read_gmsh(path: Path) -> MeshData:
 
 def _sections(path: Path) -> dict[str, bytes]:
     content, found, place = path.read_bytes(), dict[str, bytes](), 0
+    if b"\0" in content[:4] or re.search(rb"\$MeshFormat\r\d", content[:99]):  # text that was saved anew
+        content = read_text(path).encode()
     while start := re.compile(rb"\$(\w+)[ \t]*\r?\n").search(content, place):
         if (end := content.find(b"$End" + start[1], start.end())) < 0:
             if start[1].decode() in _USED:

@@ -210,9 +210,10 @@ def _require_no_likeness(table: Table, roles: Sequence[str], is_needed: bool) ->
 
 
 def _names(table: Table) -> list[str]:
-    """Of several columns that could hold them, one titled "name" goes first, and then one of text."""
+    """Of several columns that could hold them, a usual title goes first, then "name", and then one of text."""
     columns = [k for k, title in enumerate(table.titles) if title.role == "name" and title.is_plain]
-    if not columns:
+    distinct = [k for k in columns if len({row[k] for row in table.rows}) == len(table.rows)]
+    if not (columns := [k for k in columns if table.titles[k].is_usual] or distinct):
         return [f"R{index + 1}" for index in range(len(table.rows))]
     column = min(columns, key=lambda k: ("name" not in table.titles[k].name, is_number(table.rows[0][k])))
     names = [row[column] for row in table.rows]
