@@ -9,13 +9,16 @@ options = argparse.ArgumentParser(description=__doc__)
 options.add_argument("--double", metavar="PROXY", help="SeisSol's proxy at order 5 in double precision")
 options.add_argument("--single", metavar="PROXY", help="likewise in single precision")
 options.add_argument("--ocean", metavar="MESH", help="the ocean PUML mesh of SeisSol's training material")
+options.add_argument("--devito", metavar="PYTHON", help="the interpreter of an environment that has Devito")
 args = options.parse_args()
 
 proxies = [f"--{name}={path}" for name in ("double", "single") if (path := getattr(args, name))]
 SCRIPTS: dict[str, list[str]] = {
     "against_seissol": proxies,
     "time_to_accuracy": [],
+    "geology": [f"--devito={args.devito}"] if args.devito else [],
     "cell_costs": [],
+    "receivers": [],
     "layers": [],
     "local_steps": [args.ocean] if args.ocean else [],
     **{name: [] for name in ("imex", "two_ranks", "scaling", "memory", "assembly", "plugin_flux", "cluster_model")},

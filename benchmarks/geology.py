@@ -24,15 +24,15 @@ HERE = Path(__file__).resolve().parent
 TRUTHS, FINE = HERE.parent / "build/geology", (0.004, 0.0015)  # the tolerances of the last two of a series of runs
 # The arguments of `simulation`.
 OURS: dict[str, list[dict[str, Any]]] = {
-    "marmousi": [{}],
-    "seabed": [{}],
-    "smooth": [{}],
+    "marmousi": [{}, {"degree": 4, "tolerance": 0.04}, {"degree": 4, "tolerance": 0.08}],
+    "seabed": [{}, {"tolerance": 0.1}],
+    "smooth": [{}, {"tolerance": 0.1}],
 }
 # Spacing, order, share of the stable step, and sheets of the CPML. Marmousi's seabed lies midway between two rows.
 DEVITO: dict[str, list[tuple[float, int, float, int]]] = {
-    "marmousi": [(430 / 56.5, 4, 0.75, 8)],
-    "seabed": [(5, 4, 0.99, 12)],
-    "smooth": [(25, 8, 0.5, 6)],
+    "marmousi": [(430 / 56.5, 4, 0.75, 8), (430 / 50.5, 4, 0.75, 8)],
+    "seabed": [(5, 4, 0.99, 12), (2.5, 4, 0.99, 16), (1.25, 4, 0.99, 20)],
+    "smooth": [(30, 4, 0.7, 8), (20, 4, 0.7, 8)],
 }
 Channels = Mapping[str, np.ndarray]
 
@@ -52,7 +52,8 @@ def simulation(model: Model, size: Any = None, **solver: Any) -> af.Simulation:
     receivers = [af.Receiver(f"H{k}", at) for k, at in enumerate(model.hydrophones, 1)]
     for k, at in enumerate(model.geophones, 1):
         is_on_seabed = callable(top := model.solids[0].top) and top(np.array(at[:-1])) == at[-1]
-        receivers.append(af.Receiver(f"G{k}", at[:-1], on="seabed") if is_on_seabed else af.Receiver(f"G{k}", at))
+        position, on = (at[:-1], "seabed") if is_on_seabed else (at, None)
+        receivers.append(af.Receiver(f"G{k}", position, on=on, record=["velocity"]))  # type: ignore[arg-type]
     return af.Simulation(
         af.LayeredBox(*model.box, layers, size),
         materials,

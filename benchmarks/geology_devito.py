@@ -49,9 +49,10 @@ class Staggered:
             lightness = self._table(1 / self._means((i,))["density"])
             pushes += [((i,), lightness, (min(i, j), max(i, j)), j) for j in range(self.dim)]
         means = self._means(())  # Backus's, for level beds
-        ratio, upright = means["ratio"], 1 / means["compliance"]
+        is_dry = means["slip"] < 1  # a cell with any water in it is all fluid, or its steps would send Scholte waves
+        ratio, upright = np.where(is_dry, means["ratio"], 1), 1 / means["compliance"]
         for i, j in product(range(self.dim), repeat=2):
-            level = means["plate"] + 2 * means["shear"] * (i == j) + ratio**2 * upright
+            level = is_dry * (means["plate"] + 2 * means["shear"] * (i == j)) + ratio**2 * upright
             strains.append(((i, i), self._table([level, ratio * upright, upright][(i, j).count(up)]), (j,), j))
         for i, j in (key for key in self.stresses if key[0] != key[1]):
             means = self._means((i, j))
