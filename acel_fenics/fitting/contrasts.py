@@ -1,10 +1,10 @@
 """The error from a material that changes inside cells more sharply than their polynomials can follow.
 
-Where they miss a share ``e`` of a modulus, they take the mean of its logarithm. That is within ``e^2/2`` of its own
-mean and of its inverse's, between which the truth lies. To first order, a cell of volume ``V`` then adds
-``k^2 V e^2/2`` times the wave to a trace, spread on the way there and on. The Fresnel zones cancel in turn, which
-leaves half of the first, and its own phases leave ``2/pi`` of that. A wave that is trapped between the top and a
-contrast at a depth ``H`` does not spread downwards, and feels ``1/(k H)`` of it, shared among ``k H/pi`` modes.
+Where they miss a share ``e`` of a modulus, they take a mean of it that is off by up to ``e^2``. To first order, a cell
+of volume ``V`` then adds ``k^2 V e^2`` times the wave to a trace, spread on the way there and on. The Fresnel zones
+cancel in turn, which leaves half of the first, and its own phases leave ``2/pi`` of that. A wave that is trapped
+between the top and a contrast at a depth ``H`` does not spread downwards. It feels ``1/(k H)`` of the contrast, shared
+among ``k H/pi`` modes.
 """
 
 import math
@@ -88,7 +88,7 @@ class Contrasts:
         guided = (offset > 2 * depth) * spreading ** ((dim - 2) / 2) / depth / np.maximum(depth / np.pi, 1)
         felt = bricks / math.factorial(dim) * in_phase * np.maximum(spreading, np.pi * guided)
         misplaced = self.has_jumps * MISPLACED * np.sqrt(missed)
-        return np.column_stack([felt * missed / 2, bricks ** (1 / dim) / (2 * np.pi), felt * misplaced])
+        return np.column_stack([felt * missed, bricks ** (1 / dim) / (2 * np.pi), felt * misplaced])
 
     def _unfollowed(self, corners: Reals, regions: Integers, degree: int) -> Reals:
         """For each cell, the means of ``e^2`` and of the slowest and the fastest speed."""

@@ -115,14 +115,22 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
             plans.append(min((plan(degree, sizing, made_for, roughly=True) for made_for in ways), key=_seconds))
             if _seconds(plans[-1]) > 1.3 * min(map(_seconds, plans)):
                 break
-        # A PML may need a sheet more at one degree than at the next, which a long run should find out.
-        least = min(map(_seconds, plans))
-        near = [one for one in plans if _seconds(one) <= least * (1.5 if least * survey.duration > LONG_RUN else 1)]
-        best = min((plan(one.degree, one.sizing, one.made_for) for one in near), key=_seconds)
+        finalists = _finalists(plans, strata, survey)
+        best = min((plan(one.degree, one.sizing, one.made_for) for one in finalists), key=_seconds)
         error = survey.budget.tolerance
     budget.require(best.effort.cells, best.effort.unknowns_per_cell)
     _report(best, layers)
     return best, error
+
+
+def _finalists(plans: list[Plan], strata: Strata, survey: Survey) -> list[Plan]:
+    """Of rough plans from the highest degree down, those that may prove the cheapest."""
+    least = min(map(_seconds, plans))
+    if any(np.ptp(layer.slow_speeds) for layer in strata.layers.values()):
+        # The splits that contrasts will need are not counted yet, and they cost more at a higher degree.
+        return [one for one in plans if _seconds(one) <= 1.3 * least][-1:]
+    # A PML may need a sheet more at one degree than at the next, which a long run should find out.
+    return [one for one in plans if _seconds(one) <= least * (1.5 if least * survey.duration > LONG_RUN else 1)]
 
 
 def _fast_speeds(strata: Strata, sizing: Sizing) -> list[float]:
