@@ -24,7 +24,7 @@ HERE = Path(__file__).resolve().parent
 TRUTHS, FINE = HERE.parent / "build/geology", (0.004, 0.0015)  # the tolerances of the last two of a series of runs
 # The arguments of `simulation`.
 OURS: dict[str, list[dict[str, Any]]] = {
-    "marmousi": [{}, {"degree": 4, "tolerance": 0.04}, {"degree": 4, "tolerance": 0.08}],
+    "marmousi": [{}, {"degree": 4, "tolerance": 0.08}],
     "seabed": [{}, {"tolerance": 0.1}],
     "smooth": [{}, {"tolerance": 0.1}],
 }

@@ -52,7 +52,7 @@ class Contrasts:
         return float(self._parts(mesh.points[mesh.cells], mesh.regions)[:, [0, 2]].sum())
 
     def follow(self, mesh: Simplices, check_count: Callable[[int], None]) -> tuple[Simplices, float]:
-        """Split the cells that add most until the model's share is met, and return the error that is left."""
+        """Split the cells that add most for their cost until the model's share is met, and return the error that is left."""
         budget, known = self.survey.budget, dict[tuple[int, ...], Reals]()
         most = max(MOST_GROWTH[mesh.points.shape[1]] * len(mesh.cells), FEW_CELLS)
         while True:
@@ -60,18 +60,21 @@ class Contrasts:
             new = np.array([index for index, key in enumerate(keys) if key not in known])
             found = self._parts(mesh.points[mesh.cells[new]], mesh.regions[new])
             known.update(zip((keys[index] for index in new), found, strict=True))
-            parts, wavelengths, of_jumps = np.transpose([known[key] for key in keys])
+            parts, wavelengths, of_jumps, crossing = np.transpose([known[key] for key in keys])
             error, parts = parts.sum(), parts * (wavelengths > FINEST * budget.tolerance / 0.01)
             if error <= budget.model or parts.sum() < 0.3 * error or len(keys) >= most:
                 return mesh, float(error + of_jumps.sum())  # splits gain too little on those to chase them
-            # A split takes about a third off a cell's part, so make no more than would meet the share.
-            ordered = np.sort(parts)[::-1]
-            count = np.searchsorted(np.cumsum(ordered), min(0.7 * parts.sum(), 4 * (error - budget.model)))
-            mesh = bisect(mesh, np.where(parts >= 0.999 * ordered[count], 0, np.inf))
+            # A split takes up to two thirds off a cell's part, so make no more than would meet the share.
+            worth = parts * crossing  # a split costs more in a cell that takes more steps
+            order = np.argsort(-worth, kind="stable")
+            count = np.searchsorted(
+                np.cumsum(parts[order]), min(0.5 * parts.sum(), 1.5 * (error - 0.97 * budget.model))
+            )
+            mesh = bisect(mesh, np.where(worth >= 0.999 * worth[order[count]], 0, np.inf))
             check_count(len(mesh.cells))
 
     def _parts(self, corners: Reals, regions: Integers) -> Reals:
-        """For each cell: what it adds to the error, its size in wavelengths, and what a jump in it adds besides."""
+        """For each cell: its part of the error, its size in wavelengths, what a jump adds, and the time to cross it."""
         survey, dim, spectrum = self.survey, corners.shape[-1], self.survey.spectra[-1]
         missed, slow, fast = self._unfollowed(corners, regions, PROBE).T
         is_rough, missed = missed > SMOOTH, np.zeros(len(corners))
@@ -88,7 +91,9 @@ class Contrasts:
         guided = (offset > 2 * depth) * spreading ** ((dim - 2) / 2) / depth / np.maximum(depth / np.pi, 1)
         felt = bricks / math.factorial(dim) * in_phase * np.maximum(spreading, np.pi * guided)
         misplaced = self.has_jumps * MISPLACED * np.sqrt(missed)
-        return np.column_stack([felt * missed, bricks ** (1 / dim) / (2 * np.pi), felt * misplaced])
+        return np.column_stack(
+            [felt * missed, bricks ** (1 / dim) / (2 * np.pi), felt * misplaced, bricks ** (1 / dim) / (k * fast)]
+        )
 
     def _unfollowed(self, corners: Reals, regions: Integers, degree: int) -> Reals:
         """For each cell, the means of ``e^2`` and of the slowest and the fastest speed."""

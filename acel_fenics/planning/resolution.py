@@ -124,11 +124,11 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
 
 
 def _finalists(plans: list[Plan], strata: Strata, survey: Survey) -> list[Plan]:
-    """Of rough plans from the highest degree down, those that may prove the cheapest."""
+    """Of rough plans, those that may prove the cheapest."""
     least = min(map(_seconds, plans))
     if any(np.ptp(layer.slow_speeds) for layer in strata.layers.values()):
-        # The splits that contrasts will need are not counted yet, and they cost more at a higher degree.
-        return [one for one in plans if _seconds(one) <= 1.3 * least][-1:]
+        # The splits that contrasts will need are not counted yet, and they cost most at the highest degrees.
+        return [min(plans, key=lambda one: _seconds(one) * (1.3 if one.degree > 5 else 1))]
     # A PML may need a sheet more at one degree than at the next, which a long run should find out.
     return [one for one in plans if _seconds(one) <= least * (1.5 if least * survey.duration > LONG_RUN else 1)]
 
