@@ -52,7 +52,7 @@ class Contrasts:
         return float(self._parts(mesh.points[mesh.cells], mesh.regions)[:, [0, 2]].sum())
 
     def follow(self, mesh: Simplices, check_count: Callable[[int], None]) -> tuple[Simplices, float]:
-        """Split the cells that add most for their cost until the model's share is met, and return the error that is left."""
+        """Split the cells that add most for their cost until the model's share is met; and give what is left."""
         budget, known = self.survey.budget, dict[tuple[int, ...], Reals]()
         most = max(MOST_GROWTH[mesh.points.shape[1]] * len(mesh.cells), FEW_CELLS)
         while True:
