@@ -168,7 +168,7 @@ def test_faces_follow_a_sharp_change_between_a_grids_rows(warnings_logged):
     assert max(sediment_over_basement(20).run().traces.misfits(truth).values()) < 0.01
     assert not warnings_logged()
     heights = sediment_over_basement(20, size=200).mesh.mesh.geometry.x[:, 1]
-    assert {-300, -310, -320} >= set(heights[(heights > -390) & (heights < -290)].round()) >= {-300, -320}
+    assert {-300, -310, -320} >= set(heights[(heights > -390) & (heights < -290)].round()) >= {-300, -310}
 
 
 def shallow_sea(*stack, size=None, **solver):

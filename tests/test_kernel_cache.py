@@ -18,7 +18,7 @@ def test_runs_that_start_at_once_share_an_empty_cache(tmp_path, monkeypatch):
         for n in (1, 2)
     ]
     assert [run.wait(200) for run in runs] == [0, 0]
-    assert len(list((tmp_path / "cache").glob("*.so"))) == 2  # one for the fluid, one for the solid
+    assert len(list((tmp_path / "cache").glob("stage-*.so"))) == 2  # one for the fluid, one for the solid
     assert largest_difference(*(read_csv(tmp_path / n / "traces.csv") for n in "12")) < 1e-10
 
 
@@ -30,7 +30,7 @@ def test_each_cpu_gets_its_own_kernel_with_the_same_result(tmp_path):
     (case := tmp_path / "case.toml").write_text(CASE.read_text().replace("[solver]", "[solver]\nprecision = 'double'"))
     for index, target in enumerate(targets):
         acel("run", case, "--out", tmp_path / str(index), env={"ACEL_CACHE_DIR": str(tmp_path / "cache"), **target})
-        assert len(list((tmp_path / "cache").glob("*.so"))) == 2 * (index + 1)
+        assert len(list((tmp_path / "cache").glob("stage-*.so"))) == 2 * (index + 1)
         assert largest_difference(*(read_csv(tmp_path / n / "traces.csv") for n in ("0", str(index)))) < 1e-10
 
 
