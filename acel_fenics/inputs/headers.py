@@ -16,7 +16,6 @@ from acel_fenics.inputs.units import kind_of
 class Header:
     """A line of titles, and whether it stands in a comment."""
 
-    line: int
     titles: list[Title]
     is_comment: bool = False
 
@@ -47,7 +46,7 @@ def find_header(path: Path, above: Sequence[tuple[int, str]], delimiter: str | N
             raise InputError(f"{path}, line {m}: this row is neither a header nor a row of numbers: {cells}")
     if any(map(is_number, titles)):
         raise InputError(f"{path}, line {n}: this row is neither a header nor a row of numbers: {titles}")
-    return Header(n, [understand(title) for title in titles], is_comment(line))
+    return Header([understand(title) for title in titles], is_comment(line))
 
 
 def _readings(line: str, delimiter: str | None) -> list[list[str]]:

@@ -81,7 +81,7 @@ def read_table(path: Path, decimal: str | None = None, columns: Sequence[str] | 
         header = find_header(path, above, delimiter, max(usual, rows[0][1], key=len))
         _warn_of_units(path, above, header)
     else:
-        header = Header(0, [understand(title) for title in columns], is_comment=True)
+        header = Header([understand(title) for title in columns], is_comment=True)
         if len(columns) != width and not (delimiter and len(columns) == max(len(row) for _, row in rows)):
             raise InputError(f"columns lists {len(columns)} titles, but {path} has {width} columns")
     titles = header.titles if header else []

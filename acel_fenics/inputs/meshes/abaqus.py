@@ -1,7 +1,6 @@
 """Abaqus's meshes. meshio gives an element set to the wrong cells unless every block has one of its own."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +46,7 @@ def read_abaqus(path: Path) -> MeshData:
     return _assembled(path, points, elements, sets)
 
 
-def _keywords(path: Path) -> Iterator[tuple[str, dict[str, str], list[tuple[int, list[str]]]]]:
+def _keywords(path: Path) -> list[tuple[str, dict[str, str], list[tuple[int, list[str]]]]]:
     """Each with its options and its rows."""
     found: list[tuple[str, dict[str, str], list[tuple[int, list[str]]]]] = []
     continues = False
@@ -61,7 +60,7 @@ def _keywords(path: Path) -> Iterator[tuple[str, dict[str, str], list[tuple[int,
         elif found:
             found[-1][2].append((n, cells))
         continues = bool(found) and found[-1][0] == "ELEMENT" and line.endswith(",") and not line.startswith("*")
-    return iter(found)
+    return found
 
 
 def _members(keyword: str, options: dict[str, str], rows: list[list[str]], sets: dict[str, list[int]]) -> list[int]:

@@ -105,9 +105,10 @@ def _from_specfem(table: Table, format: str, options: _Options) -> Found:
     north, *_, elevation, depth = (table.numbers(column) for column in range(2, 6))
     # SPECFEM2D writes x, z and two zeros, so a 2-D domain takes them as that.
     may_be_2d = format == "specfem" and not (options.on or options.depth_is_z or elevation.any() or depth.any())
+    may_be_2d = may_be_2d and bool(north.any()) and options.coordinates != "degrees"
     for (_, place), (name, network, *_) in zip(found, table.rows, strict=True):
         place["name"] = f"{network}.{name}" if counts[name] > 1 else name  # two networks may use one name
-        if may_be_2d and north.any() and options.coordinates != "degrees":
+        if may_be_2d:
             place["_in_section"] = place["position"][::-1]
     return found
 
