@@ -1,5 +1,7 @@
 """One mesh in every format, with its quirks."""
 
+import logging
+
 from mpi4py import MPI
 
 import dolfinx
@@ -178,3 +180,10 @@ def test_faults_of_a_mesh_are_named_with_their_place(tmp_path):
     refused(np.tile(POINTS, (2, 1)), CELLS + 27 * (REGIONS == 7)[:, None], r"never merged, as at \(")
     refused(np.where(np.arange(27)[:, None] == 13, POINTS[14], POINTS), CELLS, r"flat cell at \(")
     refused(POINTS, np.concatenate([CELLS[:-1], CELLS[:1, ::-1]]), "the same cell twice")
+
+
+def test_what_is_logged_while_a_file_is_read_reaches_standard_error(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("acel_fenics"), "handlers", [logging.lastResort])
+    second_order(tmp_path / "curved.msh")
+    af.read_mesh(tmp_path / "curved.msh")
+    assert "curved.msh" in capsys.readouterr().err

@@ -27,18 +27,27 @@ def reading(path: Path, what: str) -> Iterator[None]:
     if not start:
         raise InputError(f"{path} is empty")
     try:
-        with contextlib.redirect_stderr(io.StringIO()) as said:
-            yield
+        yield
     except (InputError, MemoryError):
         raise
     except (Exception, SystemExit) as error:  # meshio exits where it cannot read
-        cause = " ".join(said.getvalue().split()) if isinstance(error, SystemExit) else f"{error!r}"
+        cause = str(error) if isinstance(error, SystemExit) else f"{error!r}"
         cause += _hdf5_fault(path) if start == b"\x89HDF" else ""
         if re.search(r"unable to (synchronously )?lock|file is already open", cause, re.IGNORECASE):
             raise InputError(f"{path} or its data is locked: close it in the program that it is open in") from None
         if _ENDS_EARLY.search(cause) or (start == b"PK\x03\x04" and not zipfile.is_zipfile(path)):
             raise InputError(f"{path} or its data is truncated ({cause})") from None
         raise InputError(f"cannot read {path} as {what} ({cause})") from None
+
+
+@contextlib.contextmanager
+def quiet_meshio() -> Iterator[None]:
+    """Hide what it prints, but keep that as the cause if it exits. Log nothing within: that would be hidden too."""
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as said:
+        try:
+            yield
+        except SystemExit:
+            raise SystemExit(" ".join(said.getvalue().split())) from None
 
 
 def _hdf5_fault(path: Path) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import InputError, require_positive
-from acel_fenics.inputs.failures import reading
+from acel_fenics.inputs.failures import quiet_meshio, reading
 from acel_fenics.mesh.rays import VerticalRays
 
 
@@ -68,7 +68,7 @@ class ClosedSurface:
 
     def __init__(self, file: str | Path, scale: float = 1.0) -> None:
         require_positive(scale=scale)
-        with reading(Path(file), "a surface"), np.errstate(all="ignore"):
+        with reading(Path(file), "a surface"), quiet_meshio(), np.errstate(all="ignore"):
             surface = meshio.read(file)
         if "triangle" not in surface.cells_dict:
             raise InputError(f"{file} holds no triangles")

@@ -1,7 +1,5 @@
 """Tells the format of a mesh, and reads those whose groups are arrays on the cells."""
 
-import contextlib
-import io
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -13,7 +11,7 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.inputs.failures import reading
+from acel_fenics.inputs.failures import quiet_meshio, reading
 from acel_fenics.inputs.meshes.abaqus import read_abaqus
 from acel_fenics.inputs.meshes.data import Block, MeshData
 from acel_fenics.inputs.meshes.exodus import read_exodus
@@ -47,7 +45,7 @@ def read_mesh_data(path: Path, arrays: Arrays) -> MeshData:
             and b"<VTKFile" in path.read_bytes()[:500]
         ):
             raise InputError(f"{path} is truncated: it has no </VTKFile>")
-        with contextlib.redirect_stdout(io.StringIO()):
+        with quiet_meshio():
             raw = meshio.xdmf.read(path) if suffix in (".xdmf", ".xmf") else meshio.read(path)
         if {"group", "boundary"} <= raw.cell_data.keys() and [block.type for block in raw.cells] == ["tetra"]:
             regions = raw.cell_data[arrays["regions"] or "group"][0].ravel()

@@ -10,6 +10,7 @@ import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError
+from acel_fenics.inputs.failures import quiet_meshio
 from acel_fenics.inputs.meshes.data import Block, MeshData
 from acel_fenics.inputs.text import read_text
 
@@ -60,7 +61,8 @@ def _by_meshio(sections: dict[str, bytes]) -> tuple[Reals, list[Block]]:
     with tempfile.TemporaryDirectory() as folder:
         parts = (b"$%b\n%b$End%b\n" % (name.encode(), body, name.encode()) for name, body in sections.items())
         Path(folder, "plain.msh").write_bytes(b"".join(parts))
-        raw = meshio.gmsh.read(Path(folder, "plain.msh"))
+        with quiet_meshio():
+            raw = meshio.gmsh.read(Path(folder, "plain.msh"))
     entities = raw.cell_data.get("gmsh:geometrical", [0] * len(raw.cells))
     groups = raw.cell_data.get("gmsh:physical", entities)
     return raw.points, [
