@@ -24,9 +24,10 @@ from acel_fenics.outputs.formats import write_traces
 from acel_fenics.outputs.seismic import to_obspy
 from acel_fenics.outputs.trace_files import read_traces
 from acel_fenics.planning.estimate import Estimate, estimate
+from acel_fenics.problem.losses import Lossy
 from acel_fenics.problem.medium import Material, Medium, Phases, Points, Property
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
-from acel_fenics.problem.settings import PML, Output, Slice, Solver, Sponge, Time
+from acel_fenics.problem.settings import PML, Attenuation, Output, Slice, Solver, Sponge, Time
 from acel_fenics.problem.sources import DoubleCouple, Force, Forcing, Injection, Moment
 from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.registry import register
@@ -38,6 +39,7 @@ _end_all_ranks_on_error()
 
 __all__ = [
     "PML",
+    "Attenuation",
     "Body",
     "ClosedSurface",
     "Cluster",
@@ -58,6 +60,7 @@ __all__ = [
     "Isosurface",
     "Layer",
     "LayeredBox",
+    "Lossy",
     "Material",
     "Medium",
     "Moment",

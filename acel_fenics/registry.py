@@ -7,7 +7,8 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.options import build
+from acel_fenics.options import build, parameters
+from acel_fenics.problem.losses import KEYS, Lossy
 
 Kind = Literal["flux", "material", "integrator"]
 Factory = Callable[..., Any]
@@ -70,7 +71,10 @@ def create(kind: Kind, choice: Any) -> Any:
         options = dict(choice)
         if not isinstance(name := options.pop("kind", None), str):
             raise InputError(f"the key 'kind' must name the {kind}: one of {', '.join(names(kind))}")
-        choice = build(load(kind, name), options)
+        factory = load(kind, name)
+        foreign = [key for key in KEYS if kind == "material" and key in options and key not in parameters(factory)]
+        losses = {key: options.pop(key) for key in foreign}
+        choice = build(Lossy, losses, material=build(factory, options)) if losses else build(factory, options)
     if isinstance(choice, type):
         raise InputError(f"pass an instance of the {kind}, {choice.__name__}(), and not its class")
     if not hasattr(choice, METHODS[kind]):

@@ -26,7 +26,7 @@ from acel_fenics.outputs.resume import find, restore
 from acel_fenics.outputs.sizes import Written, require_recordable
 from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.receivers import Receiver
-from acel_fenics.problem.settings import PML, Output, Solver, Sponge, Time
+from acel_fenics.problem.settings import PML, Attenuation, Output, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
 from acel_fenics.traces import Traces
 
@@ -63,6 +63,7 @@ class Simulation:
         solver: The numerical method.
         pml: Options of the boundaries of that kind.
         sponge: Likewise.
+        attenuation: Options of the lossy materials.
         output: What a run writes, if it is given a folder.
         comm: The ranks that share a box. A mesh brings its own.
         resume_from: A folder whose run is to be resumed. If it has a checkpoint, no mesh is planned in vain.
@@ -88,11 +89,12 @@ class Simulation:
         solver: Solver | None = None,
         pml: PML | None = None,
         sponge: Sponge | None = None,
+        attenuation: Attenuation | None = None,
         output: Output | None = None,
         comm: MPI.Comm = MPI.COMM_WORLD,
         resume_from: str | Path | None = None,
     ) -> None:
-        options = solver or Solver(), pml or PML(), sponge or Sponge()
+        options = solver or Solver(), pml or PML(), sponge or Sponge(), attenuation or Attenuation()
         self._posed = Problem(domain, materials, boundaries or {}, sources, receivers, initial, time, *options)
         self._posed, self._output = self._posed.with_plugins(), output or Output()
         self._comm = domain.mesh.comm if isinstance(domain, TaggedMesh) else comm

@@ -75,9 +75,10 @@ def distorted(dim, bricks=3, seed=0, regions=4, size=1000.0, comm=MPI.COMM_WORLD
     return TaggedMesh(mesh, dolfinx.mesh.meshtags(mesh, dim, np.arange(len(values), dtype=np.int32), values))
 
 
-def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None, slabs=()):
+def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None, slabs=(), mechanisms=None):
     boundaries = Boundaries(boundaries or {}, mesh.mesh.topology.dim)
-    return Space(Cells(mesh, boundaries.periodic), materials, boundaries, degree, flux or Impedance(), slabs)
+    cells = Cells(mesh, boundaries.periodic)
+    return Space(cells, materials, boundaries, degree, flux or Impedance(), slabs, mechanisms=mechanisms)
 
 
 def random_state(operator, seed=0):
@@ -90,12 +91,13 @@ def random_state(operator, seed=0):
         memory = group.memory(state)
         memory[:] = rng.standard_normal(memory.shape) / 100
         memory[..., : group.per_axis // 2] *= 3e6
+        group.borne(state)[:] = 3e6 * rng.standard_normal(group.borne(state).shape)
     return state
 
 
 def disagreement(space, actual, expected):
     """The largest difference in any field of any class of cell, over that field's largest value."""
-    views = [view for group in space.layout.groups for view in (group.waves, group.memory)]
+    views = [view for group in space.layout.groups for view in (group.waves, group.memory, group.borne)]
     assert_finite(actual, expected)
     return max(
         relative(np.abs(view(actual - expected)).max(axis=(0, 1)), np.abs(view(expected)).max(axis=(0, 1)))

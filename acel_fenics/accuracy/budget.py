@@ -25,6 +25,11 @@ class ErrorBudget:
         return 0.5 * self.tolerance
 
     @property
+    def attenuation(self) -> float:
+        """What the mechanisms miss of a law of loss. It comes out of `travel`, whose highest frequencies die out."""
+        return 0.3 * self.tolerance
+
+    @property
     def step(self) -> float:
         """The time integrator's error."""
         return 0.25 * self.tolerance

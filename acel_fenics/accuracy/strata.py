@@ -32,6 +32,7 @@ class Stratum:
     thinnest: float
     thickest: float
     is_fluid: bool
+    is_lossy: bool
     slowest: float
     fastest: float
     slow_speeds: Reals  # the slowest speed at each of many points
@@ -95,6 +96,7 @@ class Strata:
                 thinnest=max((top - bottom).min(), PINCH * (top - bottom).max()),
                 thickest=(top - bottom).max(),
                 is_fluid=constants.symmetry == Symmetry.FLUID,
+                is_lossy=constants.loss is not None,
                 slowest=float(slow.min()),
                 fastest=float(fast.max()),
                 slow_speeds=np.broadcast_to(slow, top.shape),

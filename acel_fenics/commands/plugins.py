@@ -11,6 +11,7 @@ from acel_fenics.checks import check_plugin
 from acel_fenics.errors import InputError, RunError
 from acel_fenics.logs import say
 from acel_fenics.options import parameters
+from acel_fenics.problem.losses import KEYS
 
 app = typer.Typer()
 
@@ -23,6 +24,8 @@ def show(context: typer.Context) -> None:
             say(f"{kind}:")
             for name in registry.names(kind):
                 say(f"  {name}: {_describe(kind, name)}")
+            if kind == "material":
+                say(f"  and for the losses of any: {', '.join(KEYS)}")
 
 
 @app.command()
@@ -44,7 +47,10 @@ def check(
 def _describe(kind: registry.Kind, name: str) -> str:
     try:
         factory = registry.load(kind, name)
-        given = sorted(parameters(factory).values(), key=lambda p: p.default is not p.empty)
+        own = [
+            p for p in parameters(factory).values() if kind != "material" or p.name not in KEYS or p.default is not None
+        ]
+        given = sorted(own, key=lambda p: p.default is not p.empty)
         options = [
             p.name if p.default is p.empty else f"{p.name}={p.default!r}".replace("<factory>", "...") for p in given
         ]

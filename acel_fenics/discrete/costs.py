@@ -17,15 +17,18 @@ LSERK_STEP, ADER_STEP = {2: 5.2, 3: 4.9}, {2: 1.8, 3: 1.52}
 LSERK_STAGES = 5
 
 
-def stage_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
-    """Of a stage, in unknowns of a plain cell; `dense` is the number of fields that are projected from points."""
-    return nodes * fields * (1 + 0.4 * axes) + 0.012 * nodes**2 * dense
+def stage_cost(nodes: int, fields: int, axes: float, dense: int, borne: int = 0) -> float:
+    """Of a stage, in unknowns of a plain cell.
+
+    `dense` is the number of fields that are projected from points, and `borne` that of the mechanisms' stresses.
+    """
+    return nodes * (fields * (1 + 0.4 * axes) + 0.3 * borne) + 0.012 * nodes**2 * dense
 
 
-def ader_cost(nodes: int, fields: int, axes: float, dense: int) -> float:
+def ader_cost(nodes: int, fields: int, axes: float, dense: int, borne: int = 0) -> float:
     """Likewise of a whole ADER step. Its predictor costs more where it cannot lower the degree."""
     passes = 1.3 + 0.4 * min(axes + dense, 1)
-    return passes * stage_cost(nodes, fields, axes, 0) + 2 * stage_cost(nodes, 0, 0, dense)
+    return passes * stage_cost(nodes, fields, axes, 0, borne) + 2 * stage_cost(nodes, 0, 0, dense)
 
 
 def cell_costs(space: Space, ader: bool = False) -> Reals:
@@ -36,6 +39,7 @@ def cell_costs(space: Space, ader: bool = False) -> Reals:
     return costs
 
 
-def _features(group: Group) -> tuple[int, int, int, int]:
-    dense = group.varies * group.fields + group.damping_varies * len(group.axes) * group.per_axis
-    return group.nodes, group.fields, len(group.axes), dense
+def _features(group: Group) -> tuple[int, int, int, int, int]:
+    projected = group.fields + bool(group.mechanisms) * (group.fields - group.dim)
+    dense = group.varies * projected + group.damping_varies * len(group.axes) * group.per_axis
+    return group.nodes, group.fields, len(group.axes), dense, group.widths[-1]

@@ -56,9 +56,11 @@ class Excitation:
         functions = [time_function(source) for source in kinds.values()]
         self.points = PointLoad(entries, (matrix.T @ of_kind).tocsr(), functions) if len(entries) else None
 
-        energies = [sum(space.local_energy(group, values) for group, values in shape) for shape in shapes]
-        self.strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
         duals = [[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes]
+        energies = [
+            sum(a @ b / 2 for (_, a), (_, b) in zip(*pair, strict=True)) for pair in zip(shapes, duals, strict=True)
+        ]
+        self.strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
         self._duals = Probe(*sparse_rows(duals))
         extremes = {kind: _extremes(source) for kind, source in kinds.items()}
         peaks = [extremes[_kind(source)][0] for source in self.sources]
@@ -86,13 +88,20 @@ class Excitation:
         return sum(abs(space.energy(_volume_rates(space, f, t), exact=False)) ** 0.5 for f in self._spread_out)
 
     def _shape(self, source: PointSource, site: Site) -> list[tuple[Group, Reals]]:
-        """The rates of velocity and stress for a unit time function: the projection of a Dirac delta."""
+        """The rates of each cell's unknowns for a unit time function: the projection of a Dirac delta.
+
+        A moment is a stress that no mechanism relaxes, so it enters what each bears as well as the whole.
+        """
         space, is_fluid = self._space, site.choose(source.side, prefer_fluid=isinstance(source, Injection))
         pattern, shape = source.amplitude * source._pattern(is_fluid), []
         for group, basis in site.shares(is_fluid):
             delta = np.linalg.solve(space.element.mass, basis) / space.cells.volume[group.cells]
-            values = np.outer(delta, pattern)[None]
-            shape.append((group, values if isinstance(source, Moment) else space.response(group, values)))
+            values, (alone, rates) = np.outer(delta, pattern)[None], group.apart()
+            if isinstance(source, Moment):
+                alone.waves(rates)[:], alone.borne(rates)[:] = values, values[:, :, None, space.dim :]
+            else:
+                alone.waves(rates)[:] = space.response(group, values)
+            shape.append((group, rates))
         return shape
 
 
@@ -122,9 +131,13 @@ def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:
     return rates
 
 
-def _dual(space: Space, group: Group, waves: Reals) -> Reals:
-    """The product of this with one cell's fields is their product with `waves`, in the sense of twice the energy."""
-    return space.cells.volume[group.cells] * (space.element.mass @ space.conserved(group, waves))
+def _dual(space: Space, group: Group, unknowns: Reals) -> Reals:
+    """The product of this with any of one cell's unknowns is theirs with these, in the sense of twice the energy."""
+    (alone, dual), mass = group.apart(), space.cells.volume[group.cells[0]] * space.element.mass
+    alone.waves(dual)[:] = mass @ space.conserved(group, alone.waves(unknowns))
+    if group.mechanisms:
+        alone.borne(dual)[:] = np.einsum("nm,cmlk->cnlk", mass, space.creep(group, alone.borne(unknowns)))
+    return dual
 
 
 def _quiet_from(source: PointSource, peak: float) -> float:

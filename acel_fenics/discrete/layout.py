@@ -1,7 +1,7 @@
 """Where each cell's unknowns lie in the flat state vector.
 
 A cell's unknowns are contiguous: for each Bernstein coefficient the velocity, then the stress in Voigt order
-(in a fluid, ``-p`` alone); then, in a PML, the memory.
+(in a fluid, ``-p`` alone); then, in a PML, the memory; then, in a lossy cell, the stress that each mechanism bears.
 Cells of one class are contiguous too, along a space-filling curve.
 """
 
@@ -17,11 +17,12 @@ from acel_fenics.discrete.media import Media
 from acel_fenics.element import Element
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.problem.settings import MOST_MECHANISMS
 
 # Cells start at multiples of this many values, so on cache lines; what lies between them is zero. As many
 # follow the last cell, since the kernel loads whole vectors.
 ALIGNMENT = 16
-_FEATURES = (len(Symmetry), 2, 8, 2, 2)  # how many values each feature of a class can take
+_FEATURES = (len(Symmetry), 2, 8, 2, 2, 1 + MOST_MECHANISMS)  # how many values each feature of a class can take
 
 
 def field_count(dim: int, is_fluid: bool) -> int:
@@ -38,6 +39,7 @@ class Group:
     axes: tuple[int, ...]  # those that a PML damps
     damping_varies: bool
     sponge: bool
+    mechanisms: int  # of relaxation
     cells: Integers
     start: int
     nodes: int
@@ -57,9 +59,14 @@ class Group:
         return field_count(self.dim, self.is_fluid)
 
     @property
+    def widths(self) -> tuple[int, int, int]:
+        """The values at a node of the waves, of the PML's memory, and of the mechanisms."""
+        return self.fields, len(self.axes) * self.per_axis, self.mechanisms * (self.fields - self.dim)
+
+    @property
     def unknowns(self) -> int:
         """In each cell."""
-        return self.nodes * (self.fields + len(self.axes) * self.per_axis)
+        return self.nodes * sum(self.widths)
 
     @property
     def cell_size(self) -> int:
@@ -74,6 +81,15 @@ class Group:
         """A view of the PML's memory, shape (cells, nodes, axes, components)."""
         shape, first = (self.nodes, len(self.axes), self.per_axis), self.nodes * self.fields
         return self.rows(state)[:, first : first + math.prod(shape)].reshape(len(self.cells), *shape)
+
+    def borne(self, state: Reals) -> Reals:
+        """A view of the stress that each mechanism bears, shape (cells, nodes, mechanisms, components)."""
+        shape = len(self.cells), self.nodes, self.mechanisms, self.fields - self.dim
+        return self.rows(state)[:, self.nodes * sum(self.widths[:2]) : self.unknowns].reshape(shape)
+
+    def apart(self) -> tuple["Group", Reals]:
+        """These cells as the only ones of a state of their own, and that state at rest."""
+        return replace(self, start=0), np.zeros(len(self.cells) * self.cell_size)
 
     def rows(self, state: Reals) -> Reals:
         """A view of all that these cells hold, shape (cells, cell size)."""
@@ -95,15 +111,15 @@ class Layout:
     def __init__(self, cells: Cells, element: Element, media: Media, absorber: Absorber) -> None:
         order = np.argsort(_morton_codes(cells), kind="stable")
         features = [media.symmetry[: cells.count], media.varies, absorber.axes, absorber.varies, absorber.sponge > 0]
-        classes = np.ravel_multi_index(features, _FEATURES)[order]
+        classes = np.ravel_multi_index([*features, media.creep.counts], _FEATURES)[order]
         self.groups: list[Group] = []
         self.offsets = np.zeros(cells.count, dtype=np.int64)
         self._group_of = np.zeros(cells.count, dtype=np.int16)
         start = 0
         for code in np.unique(classes):
-            symmetry, varies, bits, damping_varies, sponge = map(int, np.unravel_index(code, _FEATURES))
+            symmetry, varies, bits, damping_varies, sponge, mechanisms = map(int, np.unravel_index(code, _FEATURES))
             members, axes = order[classes == code], tuple(axis for axis in range(cells.dim) if bits >> axis & 1)
-            kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge)
+            kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge), mechanisms
             group = Group(*kind, members, start, element.size, cells.dim)
             self.offsets[members] = start + group.cell_size * np.arange(len(members))
             self._group_of[members] = len(self.groups)

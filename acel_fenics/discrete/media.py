@@ -7,6 +7,8 @@ import numpy as np
 
 from acel_fenics import voigt
 from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.attenuation.mechanisms import Mechanisms
+from acel_fenics.discrete.creep import Creep
 from acel_fenics.discrete.samples import Use, check_samples, points_at
 from acel_fenics.discrete.smoothing import smoothing
 from acel_fenics.element import Element
@@ -24,21 +26,47 @@ def value_count(symmetry: Symmetry, dim: int) -> int:
     return 1 + (1, 2, size * (size + 1) // 2)[symmetry]
 
 
-def points_in(cells: Cells, chosen: Integers, barycentric: Reals, on_read: Callable[[], None] = lambda: None) -> Points:
-    """The same barycentric points in each of some owned cells. `on_read` is told when a DOLFINx function is read."""
-    return points_at(cells, np.repeat(chosen, len(barycentric)), cells.positions(chosen, barycentric), on_read)
+def points_in(
+    cells: Cells,
+    chosen: Integers,
+    barycentric: Reals,
+    within_box: Reals | None = None,
+    on_read: Callable[[], None] = lambda: None,
+) -> Points:
+    """The same barycentric points in each of some owned cells, or the nearest ones `within_box`.
+
+    `on_read` is told when a DOLFINx function is read.
+    """
+    x = cells.positions(chosen, barycentric)
+    if within_box is not None:
+        return Points(x.clip(*within_box[:, :, None]))
+    return points_at(cells, np.repeat(chosen, len(barycentric)), x, on_read)
+
+
+def parts_of(
+    cells: Cells, key: str | int, material: Material, within_box: Reals | None
+) -> list[tuple[Integers, Material]]:
+    """The owned cells of a region with their material, which is split into its phases if it has any."""
+    members = np.flatnonzero(np.isin(cells.region, cells.tagged.region_tags(key)))
+    if (phases := getattr(material, "phases", None)) is None:
+        return [(members, material)]
+    centres = cells.corners[members].mean(axis=1)
+    is_fluid = phases.is_fluid((centres if within_box is None else centres.clip(*within_box)).T)
+    return [(members[is_fluid], phases.fluid), (members[~is_fluid], phases.solid)]
 
 
 class Media:
     """Each cell's mean material, and its values at the quadrature points if it varies inside the cell.
 
     A material is sampled at the nearest point of `within_box`, if that is given. With `warn`, values
-    that look like other units are warned of.
+    that look like other units are warned of. A lossy material that has `mechanisms` is held unrelaxed, and
+    any other as at its reference frequency.
 
     Attributes:
         symmetry: The `Symmetry` of each owned and ghost cell.
         is_fluid: Whether that is a fluid.
         varies: Whether the material varies inside each owned cell.
+        creep: The relaxation of the lossy cells.
         reads_functions: Whether any material on this rank is given by a DOLFINx function.
     """
 
@@ -49,26 +77,30 @@ class Media:
         materials: Mapping[str | int, Material],
         within_box: Reals | None = None,
         warn: bool = False,
+        mechanisms: Mapping[str | int, Mechanisms] | None = None,
     ) -> None:
+        mechanisms = mechanisms or {}
+        self.creep = Creep(cells.count, element, max((len(one.rates) for one in mechanisms.values()), default=0))
         self._within_box, self.reads_functions = within_box, False
         self._cells, self._element, self.dim = cells, element, cells.dim
         self.symmetry = np.full(cells.count, -1, dtype=np.int8)
         self.varies = np.zeros(cells.count, dtype=bool)
         self._mean = np.zeros((cells.count, value_count(Symmetry.ANISOTROPIC, self.dim)))
         self._samples: dict[int, Reals] = {}
-        members = {key: np.flatnonzero(np.isin(cells.region, cells.tagged.region_tags(key))) for key in materials}
         uses: dict[str | int, list[Use]] = {}
         with on_all_ranks(cells.comm):
             for key, material in materials.items():
                 with within(f"materials.{key}"):
-                    uses[key] = self._fill_phases(members[key], material)
+                    parts = parts_of(cells, key, material, within_box)
+                    uses[key] = [self._fill(*part, mechanisms.get(key)) for part in parts]
             self._require_all_filled()
         if _checked.get(cells) is not materials:
             for key in materials:
                 check_samples(cells, f"materials.{key}", uses[key], within_box)
             _checked[cells] = materials
         for key in materials if warn else ():
-            for constants in filter(None, cells.comm.allgather(len(members[key]) and self.constants(members[key][:1]))):
+            first = np.sort(np.concatenate([use.cells for use in uses[key]]))[:1]
+            for constants in filter(None, cells.comm.allgather(len(first) and self.constants(first))):
                 warn_of_units(key, constants, self.dim)
                 break
         self.symmetry, self._mean = cells.share(self.symmetry), cells.share(self._mean)
@@ -162,14 +194,7 @@ class Media:
             members = np.flatnonzero(self.varies & (self.symmetry[: self._cells.count] == symmetry))
             yield from (members[part] for part in chunks(len(members)))
 
-    def _fill_phases(self, cells: Integers, material: Material) -> list[Use]:
-        if (phases := getattr(material, "phases", None)) is None:
-            return [self._fill(cells, material)]
-        centres = self._cells.corners[cells].mean(axis=1)
-        is_fluid = phases.is_fluid((centres if self._within_box is None else centres.clip(*self._within_box)).T)
-        return [self._fill(cells[is_fluid], phases.fluid), self._fill(cells[~is_fluid], phases.solid)]
-
-    def _fill(self, cells: Integers, material: Material) -> Use:
+    def _fill(self, cells: Integers, material: Material, mechanisms: Mechanisms | None) -> Use:
         if (self.symmetry[cells] >= 0).any():
             raise InputError("its region already has another material")
         use = Use(material, cells, [])
@@ -178,24 +203,29 @@ class Media:
             constants = sample_material(material, points)
             use.grids.extend(grid for grid in points._grids if grid not in use.grids)
             use.has_functions |= bool(points._functions)
-            if constants.values.ndim == 1:
-                self._store(cells[part.start :], Constants(constants.symmetry, constants.values[None, None]))
+            if is_uniform := constants.values.ndim == 1:
+                members, constants = cells[part.start :], constants.reshaped(1, 1)
+            else:
+                members = cells[part]
+                constants = self._smoothed(members, material, constants.reshaped(len(members), -1))
+            if mechanisms and constants.loss:
+                constants = self.creep.relax(members, constants, mechanisms)
+            self._store(members, constants)
+            if is_uniform:
                 break
-            values = constants.values.reshape(len(cells[part]), len(self._element.points), -1)
-            self._store(cells[part], self._smoothed(cells[part], material, Constants(constants.symmetry, values)))
         return use
 
     def _points_in(self, cells: Integers, barycentric: Reals) -> Points:
-        points = points_in(self._cells, cells, barycentric, self._note_function)
-        return points if self._within_box is None else Points(points.x.clip(*self._within_box[:, :, None]))
+        return points_in(self._cells, cells, barycentric, self._within_box, self._note_function)
 
     def _smoothed(self, cells: Integers, material: Material, constants: Constants) -> Constants:
         smooth = smoothing(self.dim, self._element.degree)
-        if self._element.first_format or not (is_rough := smooth.is_rough(constants.values)).any():
+        if self._element.first_format or not (is_rough := smooth.is_rough(constants)).any():
             return constants
-        fine = sample_material(material, self._points_in(cells[is_rough], smooth.points))
-        values = fine.values.reshape(is_rough.sum(), len(smooth.points), -1)
-        constants.values[is_rough] = smooth(Constants(constants.symmetry, values))
+        fine = sample_material(material, self._points_in(cells[is_rough], smooth.points)).reshaped(is_rough.sum(), -1)
+        constants.values[is_rough] = smooth(fine)
+        if constants.loss and fine.loss:
+            constants.loss.values[is_rough] = smooth.projected(fine.loss.values)
         return constants
 
     def _note_function(self) -> None:

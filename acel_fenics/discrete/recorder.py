@@ -11,6 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 from acel_fenics.arrays import Integers, Reals
+from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.sites import Probe, Site, Terms, find_sites, gathered_rows
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield, readout
@@ -83,10 +84,24 @@ class Recorder:
             starts = space.layout.offsets[cells[chosen], None, None] + group.fields * np.arange(group.nodes)[:, None]
             for component, weight in enumerate(readout(quantity, space.dim, is_fluid)):
                 fields = np.arange(group.fields) if quantity == "strain" else np.flatnonzero(weight)
-                values, mass = basis[chosen, :, None] * weight[fields], space.element.mass
-                if quantity == "strain":  # from stress to strain is self-adjoint under the mass matrix
-                    values = mass @ space.conserved(replace(group, cells=cells[chosen]), np.linalg.solve(mass, values))
-                yield readings[which[chosen], 1, None, None] + component, starts + fields, values
+                values, rows = basis[chosen, :, None] * weight[fields], readings[which[chosen], 1, None, None]
+                if quantity == "strain":
+                    yield rows + component, *self._strain(replace(group, cells=cells[chosen]), values)
+                else:
+                    yield rows + component, starts + fields, values
+
+    def _strain(self, group: Group, weights: Reals) -> tuple[Integers, Reals]:
+        """From weights on the cells' strains to entries of the state and their weights, of shape (cells, 1, size).
+
+        The maps from a stress to its strain are self-adjoint under the mass matrix.
+        """
+        space, mass = self._space, self._space.element.mass
+        weights, (group, rows) = np.linalg.solve(mass, weights), group.apart()
+        group.waves(rows)[:] = mass @ space.conserved(group, weights)
+        if group.mechanisms:
+            each = weights[:, :, None, space.dim :].repeat(group.mechanisms, axis=2)
+            group.borne(rows)[:] = np.einsum("nm,cmlk->cnlk", mass, space.creep(group, each))
+        return space.layout.offsets[group.cells, None, None] + np.arange(group.cell_size), group.rows(rows)[:, None]
 
 
 def record_bytes(steps: float, channels: int) -> float:

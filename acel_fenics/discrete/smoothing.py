@@ -37,20 +37,28 @@ class Smoothing:
         basis = np.linalg.qr(root * lower)[0]
         self._highest = (np.eye(len(root)) - basis @ basis.T) * root.T
 
-    def is_rough(self, values: Reals) -> Mask:
-        """Whether each cell is, from its `Constants.values` at its own points."""
+    def is_rough(self, constants: Constants) -> Mask:
+        """Whether each cell is, from its material at its own points."""
+        values = constants.values
         scales = np.abs(values[:, :1]).copy()
         scales[..., 1:] = scales[..., 1:].max(axis=-1, keepdims=True)
-        return (np.linalg.norm(self._highest @ (values / scales), axis=1) > ROUGH).any(axis=-1)
+        shares = values / scales
+        if loss := constants.loss:
+            shares = np.dstack([shares, loss.values / (loss.values.max(axis=(1, 2), keepdims=True) + 1e-300)])
+        return (np.linalg.norm(self._highest @ shares, axis=1) > ROUGH).any(axis=-1)
 
     def __call__(self, fine: Constants) -> Reals:
         """The values at the cells' own points, from those (cells, points, count) at the finer rule's."""
-        free = np.concatenate([fine.values[..., :1], self._unbounded(fine)], axis=-1)
-        smooth = self._element.at_points @ self.fit @ free
-        low, high, mean = free.min(axis=1), free.max(axis=1), self.weights @ free
+        smooth = self.projected(np.concatenate([fine.values[..., :1], self._unbounded(fine)], axis=-1))
+        return np.concatenate([smooth[..., :1], self._moduli(fine.symmetry, smooth[..., 1:])], axis=-1)
+
+    def projected(self, fine: Reals) -> Reals:
+        """Likewise for any numbers as they are. They keep their mean and their range."""
+        smooth = self._element.at_points @ self.fit @ fine
+        low, high, mean = fine.min(axis=1), fine.max(axis=1), self.weights @ fine
         for _ in range(CLIPS):  # cutting off an overshoot must leave the mean as it is
             smooth = (smooth + (mean - self._element.weights @ smooth)[:, None]).clip(low[:, None], high[:, None])
-        return np.concatenate([smooth[..., :1], self._moduli(fine.symmetry, smooth[..., 1:])], axis=-1)
+        return smooth
 
     def _unbounded(self, constants: Constants) -> Reals:
         """Numbers that stand for the moduli, and give an admissible material whatever they are."""

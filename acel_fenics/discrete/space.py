@@ -7,6 +7,7 @@ import numpy as np
 from dolfinx import fem
 
 from acel_fenics.arrays import Reals
+from acel_fenics.attenuation.mechanisms import Mechanisms
 from acel_fenics.discrete.absorber import Absorber, Slab, interior
 from acel_fenics.discrete.energy import pointwise_energy
 from acel_fenics.discrete.layout import Group, Layout
@@ -21,12 +22,18 @@ from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.medium import Material
 
 
+def sampled_box(cells: Cells, slabs: Sequence[Slab]) -> Reals | None:
+    """The box whose materials are carried into the layers that were added round it, if there are any."""
+    return interior(cells.bounds, slabs) if any(slab.steps for slab in slabs) else None
+
+
 class Space:
     """Cells with their polynomials, materials and face conditions.
 
     Attributes:
         conditions: What lies beyond each face of each owned cell, shape (cells, dim + 1).
         incoming: The wave that drives some boundaries, if any does.
+        mechanisms: Those of each lossy material.
         interior: The corners of the part that no absorbing layer takes, shape (2, dim).
     """
 
@@ -39,13 +46,14 @@ class Space:
         flux: Flux,
         slabs: Sequence[Slab] = (),
         first_format: bool = False,
+        mechanisms: Mapping[str | int, Mechanisms] | None = None,
     ) -> None:
+        self.mechanisms = mechanisms or {}
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
         self.incoming, self._materials, self._boundaries = boundaries.incoming, materials, boundaries
         self.element = Element(self.dim, degree, first_format)
         self.interior = interior(cells.bounds, slabs)
-        is_added = any(slab.steps for slab in slabs)  # the materials at the box's sides are carried into such layers
-        self.media = Media(cells, self.element, materials, self.interior if is_added else None)
+        self.media = Media(cells, self.element, materials, sampled_box(cells, slabs), mechanisms=mechanisms)
         self.absorber = Absorber(cells, self.element, self.media, slabs)
         beyond_is_fluid = self.media.is_fluid[cells.neighbour]
         self.conditions = np.where(beyond_is_fluid, Condition.FLUID, Condition.SOLID).astype(np.int8)
@@ -61,7 +69,8 @@ class Space:
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""
         cells, element, slabs = Cells(mesh, self._boundaries.periodic), self.element, self.absorber.slabs
-        return Space(cells, self._materials, self._boundaries, element.degree, self.flux, slabs, element.first_format)
+        parts = self._materials, self._boundaries, element.degree, self.flux, slabs
+        return Space(cells, *parts, element.first_format, self.mechanisms)
 
     def response(self, group: Group, conserved: Reals) -> Reals:
         """Velocity and stress from momentum and strain, both of shape (cells, nodes, fields)."""
@@ -92,10 +101,28 @@ class Space:
             direction = improved + size / (previous + tiny) * direction
         return solution
 
+    def creep(self, group: Group, borne: Reals) -> Reals:
+        """Each mechanism's strain from the stress that it bears, both of shape (cells, nodes, mechanisms, stresses)."""
+        matrices = self.media.creep.matrices(group.cells, self.media.constants(group.cells))
+        return np.stack([self._weigh(group, matrices[:, :, k], borne[:, :, k]) for k in range(group.mechanisms)], 2)
+
     def energy(self, state: Reals, exact: bool = True) -> float:
-        """``(E:C:E + rho v.v)/2`` over the whole mesh. Without `exact`, cells whose material varies are estimated."""
-        parts = self.layout.parts(128)
-        return self.comm.allreduce(sum((self.local_energy(g, g.waves(state), exact) for g in parts), 0.0))
+        """``(E:C:E + rho v.v)/2`` over the whole mesh, with what the mechanisms hold.
+
+        Without `exact`, cells whose material varies are estimated.
+        """
+        total = 0.0
+        for group in self.layout.parts(128):
+            total += self.local_energy(group, group.waves(state), exact) + self.held_energy(group, group.borne(state))
+        return self.comm.allreduce(total)
+
+    def held_energy(self, group: Group, borne: Reals) -> float:
+        """That of the mechanisms in some cells."""
+        if not group.mechanisms:
+            return 0.0
+        borne, shape = np.asarray(borne, dtype=float), (len(group.cells), group.nodes, -1)
+        products = (self.element.mass @ borne.reshape(shape)) * self.creep(group, borne).reshape(shape)
+        return float(self.cells.volume[group.cells] @ products.sum(axis=(1, 2))) / 2
 
     def local_energy(self, group: Group, waves: Reals, exact: bool = True) -> float:
         """The energy in some cells."""

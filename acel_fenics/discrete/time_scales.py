@@ -8,6 +8,7 @@ from acel_fenics.discrete.media import Media
 from acel_fenics.mesh.cells import Cells
 
 FLUID_STEP = {2: 0.854, 3: 0.789}  # over that of rock as fast, in a cell of a lattice
+RELAXATION_MARGIN = 1.5  # keeps the fastest decay within a predictor's terms for it, which end at the second power
 
 
 def time_scales(cells: Cells, media: Media, absorber: Absorber, degree: int) -> Reals:
@@ -21,4 +22,5 @@ def time_scales(cells: Cells, media: Media, absorber: Absorber, degree: int) -> 
     )
     share = np.maximum((media.bulk_speeds() / fastest) ** 2, (1 + np.linalg.eigvalsh(alignment)[:, -1]) / 2)
     crossing = fastest * media.contrasts() * np.maximum(share / FLUID_STEP[dim], 1) / inradius
-    return 1 / (crossing * (degree + 1) * (degree + dim) / (dim + 0.3) + absorber.greatest_rates())
+    rates = crossing * (degree + 1) * (degree + dim) / (dim + 0.3) + absorber.greatest_rates()
+    return 1 / np.maximum(rates, RELAXATION_MARGIN * media.creep.greatest_rates())

@@ -70,7 +70,7 @@ class Wavefield:
         return self._function("strain")
 
     def energy(self) -> float:
-        """``(E:C:E + rho v.v)/2`` over the mesh, in J (per metre in 2-D)."""
+        """``(E:C:E + rho v.v)/2`` over the mesh, in J (per metre in 2-D), with what relaxation holds."""
         return self._space.energy(self._state)
 
     def norms(self, minus: Wave | None = None) -> dict[str, float]:
@@ -110,7 +110,11 @@ class Wavefield:
             if len(self._shape(field)) == 2:
                 matrix = matrix[voigt.slots(space.dim).ravel()]
             waves = group.waves(self._state).astype(float)
-            yield group, (space.conserved(group, waves) if field == "strain" else waves) @ matrix.T
+            if field == "strain":
+                waves = space.conserved(group, waves)
+                if group.mechanisms:
+                    waves[..., space.dim :] += space.creep(group, group.borne(self._state)).sum(axis=2)
+            yield group, waves @ matrix.T
 
     def _function(self, field: Field) -> fem.Function:
         space = self._space

@@ -12,11 +12,13 @@ from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points, Symmetry
 
 
-def constants_of(material: Material, dim: int) -> Constants:
+def constants_of(material: Material, dim: int, may_lose: bool = False) -> Constants:
     """The values of a material that must be the same everywhere."""
     constants = sample_material(material, Points(np.zeros((dim, 1))))
     if constants.values.ndim > 1:
         raise InputError("an exact wave needs a material that is the same everywhere")
+    if constants.loss and not may_lose:
+        raise InputError("this exact wave needs a lossless material; layered_traces takes losses")
     return constants
 
 

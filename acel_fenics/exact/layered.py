@@ -16,6 +16,7 @@ from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.problem.medium import Material
 from acel_fenics.problem.receivers import Receiver
+from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Force, Injection, Moment, PointSource
 from acel_fenics.traces import Traces
 
@@ -37,6 +38,7 @@ def layered_traces(
     top: End = "free",
     bottom: End = "unbounded",
     tolerance: float = 1e-4,
+    attenuation: Attenuation | None = None,
 ) -> Traces:
     """The traces that a run would record if it made no error, and the layers had no sides.
 
@@ -52,6 +54,7 @@ def layered_traces(
         top: ``"free"``, ``"rigid"``, or ``"unbounded"`` if the first layer goes on for ever.
         bottom: Likewise.
         tolerance: The relative L2 error to aim at, in a trace that holds its main arrivals.
+        attenuation: Its reference frequency, as in a run. Lossy layers obey their law itself, with no mechanisms.
     """
     times = np.asarray(t, float)
     for end in (top, bottom):
@@ -63,7 +66,9 @@ def layered_traces(
         raise InputError(f"tolerance must be from 1e-8 to 0.01, not {tolerance!r}")
     if not (sources and receivers and all(isinstance(source, Force | Injection | Moment) for source in sources)):
         raise InputError("exact traces need a source and a receiver, and only point sources")
-    stack, emitters, listeners = arrange(box, materials, sources, receivers, (top, bottom))
+    stack, emitters, listeners = arrange(
+        box, materials, sources, receivers, (top, bottom), attenuation or Attenuation()
+    )
     names = [name for station in listeners for name in station.patterns]
 
     # Undoing the damping magnifies an error at the end of the record, so the sums allow for that.

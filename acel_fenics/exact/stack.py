@@ -6,22 +6,26 @@ Only decaying exponentials appear. Matrices have their two indices first, and th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from acel_fenics.arrays import Reals
+from acel_fenics.attenuation.laws import Loss
 
 
 @dataclass(frozen=True)
 class Substance:
-    """A fluid or an isotropic solid."""
+    """A fluid or an isotropic solid. If it has losses, its speeds are the phase speeds at `reference`, in rad/s."""
 
     density: float
     vp: float
     vs: float
+    losses: tuple[float, float] | None = None  # the `Loss.values`
+    exponent: float | None = None
+    reference: float = 1.0
 
     @property
     def is_fluid(self) -> bool:
@@ -29,8 +33,20 @@ class Substance:
         return not self.vs
 
     def moduli(self, s: np.ndarray) -> tuple[Any, Any]:
-        """The P modulus and the shear modulus at `s`. The rest of the method lets them be complex arrays."""
-        return self.density * self.vp**2, self.density * self.vs**2
+        """The P modulus and the shear modulus at `s`."""
+        along, across = self._slownesses(s)
+        return self.density * (self.vp / along) ** 2, self.density * (self.vs / across) ** 2
+
+    def without_loss(self, omega: float) -> "Substance":
+        """With the phase speeds of an angular frequency."""
+        along, across = (np.asarray(slowness).real.item() for slowness in self._slownesses(np.array([1j * omega])))
+        return Substance(self.density, self.vp / along, self.vs / across)
+
+    def _slownesses(self, s: np.ndarray) -> Any:
+        if self.losses is None:
+            return 1.0, 1.0
+        loss = Loss(np.array(self.losses), np.ones(()), self.exponent)
+        return loss.slownesses(s.ravel(), self.reference).reshape(2, *s.shape)
 
 
 class Reading(Enum):
@@ -79,6 +95,10 @@ class Stack:
     def speeds(self) -> list[float]:
         """Those of all body waves."""
         return [speed for one in self.slices if one for speed in (one.vp, one.vs) if speed]
+
+    def without_loss(self, omega: float) -> "Stack":
+        """With the phase speeds of an angular frequency."""
+        return replace(self, slices=[one and one.without_loss(omega) for one in self.slices])
 
     def responses(self, rows: Sequence[Probe], columns: Sequence[Probe], s: np.ndarray, k: Reals) -> np.ndarray:
         """What each of `rows` reads of each of `columns` as a source, shape (rows, columns, s, k)."""

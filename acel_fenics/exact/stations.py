@@ -1,13 +1,15 @@
 """Sources and receivers as readings of the plane waves in a stack, placed by the conventions of a run."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics import voigt
+from acel_fenics import registry, voigt
 from acel_fenics.arrays import Reals
+from acel_fenics.attenuation.materials import reference_frequency
 from acel_fenics.errors import InputError, format_point, unknown, within
 from acel_fenics.exact.harmonic import constants_of
 from acel_fenics.exact.stack import Probe, Reading, Stack, Substance
@@ -16,6 +18,7 @@ from acel_fenics.mesh.box import LayeredBox, interfaces
 from acel_fenics.problem.medium import Material, Symmetry
 from acel_fenics.problem.placement import Level, MediumName, place
 from acel_fenics.problem.receivers import Quantity, Receiver
+from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Force, Injection, PointSource
 
 End = Literal["free", "rigid", "unbounded"]
@@ -56,9 +59,11 @@ def arrange(
     sources: Sequence[PointSource],
     receivers: Sequence[Receiver],
     ends: tuple[End, End],
+    attenuation: Attenuation,
 ) -> tuple[Stack, list[Station], list[Station]]:
     """The stack, with a level at every interface and station, and the stations of the sources and the receivers."""
-    dim, (tops, substances) = len(box.min), _layers(box, materials)
+    dim = len(box.min)
+    tops, substances = _layers(box, materials, cache(partial(reference_frequency, attenuation, sources)))
     beds = [z for z, a, b in zip(tops[1:], substances, substances[1:], strict=False) if a.is_fluid and not b.is_fluid]
 
     def height(level: Level, plan: Reals) -> Reals:
@@ -97,7 +102,9 @@ def arrange(
     return stack, emitters, listeners
 
 
-def _layers(box: LayeredBox, materials: Mapping[Any, Material]) -> tuple[Reals, list[Substance]]:
+def _layers(
+    box: LayeredBox, materials: Mapping[Any, Material], frequency: Callable[[], float]
+) -> tuple[Reals, list[Substance]]:
     """The tops of the layers that are in the box and the bottom of the last, and what they are made of."""
     if box.bodies or any(callable(layer.top) for layer in box.layers):
         raise InputError("exact traces need flat layers, whose tops are numbers, and no bodies")
@@ -108,11 +115,15 @@ def _layers(box: LayeredBox, materials: Mapping[Any, Material]) -> tuple[Reals, 
         if name not in materials:
             raise unknown("material", name, materials)
         with within(f"materials.{name}"):
-            constants = constants_of(materials[name], dim)
+            constants = constants_of(registry.create("material", materials[name]), dim, may_lose=True)
             if constants.symmetry == Symmetry.ANISOTROPIC:
                 raise InputError("exact traces need a fluid or an isotropic solid")
         vs, vp = map(float, constants.speed_range(dim))
-        substances.append(Substance(float(constants.density), vp, vs * (constants.symmetry != Symmetry.FLUID)))
+        substance = Substance(float(constants.density), vp, vs * (constants.symmetry != Symmetry.FLUID))
+        if loss := constants.loss:
+            losses = tuple(loss.values.tolist())
+            substance = replace(substance, losses=losses, exponent=loss.exponent, reference=2 * np.pi * frequency())
+        substances.append(substance)
     return tops[[*present, -1]], substances
 
 

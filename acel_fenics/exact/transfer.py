@@ -56,8 +56,9 @@ class Transfer:
         """
         width = 2 * np.sqrt(self._decay) / self._nearest
         reach = np.sqrt(self._decay) * width
-        middle = self._stack.last_pole(omega) + reach
-        fastest, crowding = max(self._stack.speeds), self._decay / 6
+        elastic = self._stack.without_loss(omega)
+        middle = elastic.last_pole(omega) + reach
+        fastest, crowding = max(elastic.speeds), self._decay / 6
         knee = GROUP_OVER_PHASE * omega / fastest
         travel = self._quiet * fastest
 

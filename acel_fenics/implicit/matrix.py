@@ -4,8 +4,9 @@ They stay in weak form on the Lagrange basis. There two cells are tied only thro
 which keeps the factors several times smaller than those of ``du/dt = L u``.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import ufl
@@ -19,6 +20,8 @@ from acel_fenics.kernel.cache import compile_form
 from acel_fenics.operators.terms import Terms
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O1", "-g0"]}  # each form is assembled once
+
+Places = tuple[int, int, int]  # in a cell: the first unknown, the stride of nodes, and the components
 
 
 class ImplicitEquations:
@@ -72,17 +75,21 @@ class ImplicitEquations:
     def _stiffness(self, cells: np.ndarray) -> sparse.csr_array:
         space, terms, count = self._space, self._terms, len(self.indices)
         own = slice(self.first, self.first + count)
-        u, waves = ufl.TrialFunction(terms.functions), self._numbering(None)
+        u, waves = ufl.TrialFunction(terms.functions), self._numbering(lambda group: (0, group.fields, group.fields))
         stiffness = waves[:, own].T @ _assemble(terms.rates(u)) @ waves
         is_memory, inverse_mass = np.zeros(count), self._inverse_memory_mass()
         for axis in terms.axes:
-            memory = self._numbering(axis)
+            memory = self._numbering(partial(_memory_places, axis))
             rows = memory[:, own]
             derivatives = inverse_mass @ (rows.T @ _assemble(terms.derivatives(axis, u)) @ waves)
             damping = rows.T @ _assemble(terms.damping(axis, u))
             stiffness += waves[:, own].T @ _assemble(terms.feedback(axis, u)) @ memory
             stiffness += (1 + space.absorber.shift_slope) * damping @ memory + damping @ rows @ derivatives
             is_memory += rows.sum(axis=0)
+        for mechanism in range(terms.mechanisms):
+            borne = self._numbering(partial(_borne_places, mechanism), space.dim)
+            stiffness += waves[:, own].T @ _assemble(terms.creep(mechanism, u)) @ (waves - borne)
+            stiffness += borne[:, own].T @ _assemble(terms.memory_rate(mechanism, u)) @ (waves - borne)
         decay = (
             np.repeat(space.absorber.sponge[cells], space.layout.unknowns()[cells]) + space.absorber.shift * is_memory
         )
@@ -96,25 +103,32 @@ class ImplicitEquations:
         inverse, volume = _PerField(np.linalg.inv(self._nodal_mass)), self._space.cells.volume
         return _block_diagonal([block / volume[g.cells[0]] for g in self._groups for block in inverse(g)])
 
-    def _numbering(self, axis: int | None) -> sparse.csr_array:
-        """The 0-1 matrix from the unknowns to the owned and ghost dofs: the waves, or one axis's memory."""
+    def _numbering(self, places_in: Callable[[Group], Places], slot: int = 0) -> sparse.csr_array:
+        """The 0-1 matrix from some of the unknowns to the owned and ghost dofs, from the component `slot` on."""
         space, dofmap = self._space, self._terms.functions.dofmap
         dofs, width = dofmap.list, dofmap.index_map_bs
-        places = np.zeros((space.cells.count, 3), dtype=int)  # the first unknown, the stride of nodes, the components
+        places = np.zeros((space.cells.count, 3), dtype=int)
         for group in space.layout.groups:
-            if axis is None:
-                places[group.cells] = 0, group.fields, group.fields
-            elif axis in group.axes:
-                first = group.nodes * group.fields + group.axes.index(axis) * group.per_axis
-                places[group.cells] = first, len(group.axes) * group.per_axis, group.per_axis
+            places[group.cells] = places_in(group)
         cells = np.flatnonzero(self._starts >= 0)
         first, stride, used = space.cells.share(places)[cells].T
         cell, node, part = np.nonzero(
             np.broadcast_to(np.arange(width) < used[:, None, None], (*dofs[cells].shape, width))
         )
-        rows = dofs[cells[cell], node].astype(np.int64) * width + part
+        rows = dofs[cells[cell], node].astype(np.int64) * width + slot + part
         columns = self._starts[cells[cell]] + first[cell] + node * stride[cell] + part
         return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(dofs.size * width, self._total))
+
+
+def _memory_places(axis: int, group: Group) -> Places:
+    if axis not in group.axes:
+        return 0, 0, 0
+    return group.nodes * group.fields + group.axes.index(axis) * group.per_axis, group.widths[1], group.per_axis
+
+
+def _borne_places(mechanism: int, group: Group) -> Places:
+    stresses = (group.fields - group.dim) * (mechanism < group.mechanisms)
+    return group.nodes * sum(group.widths[:2]) + mechanism * stresses, group.widths[2], stresses
 
 
 def _assemble(form: ufl.Form) -> sparse.csr_array:
@@ -133,7 +147,7 @@ class _PerField:
         self._repeated = cache(lambda count: sparse.kron(matrix, sparse.eye_array(count), format="csr"))
 
     def __call__(self, group: Group) -> list[sparse.csr_array]:
-        return [self._repeated(count) for count in (group.fields, len(group.axes) * group.per_axis) if count]
+        return [self._repeated(count) for count in group.widths if count]
 
 
 def _block_diagonal(blocks: list[sparse.csr_array]) -> sparse.csr_array:

@@ -18,13 +18,13 @@ from acel_fenics.inputs.text import read_text
 from acel_fenics.mesh.box import Layer, LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.options import build
-from acel_fenics.problem.settings import PML, Solver, Sponge, Time
+from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.simulation import Simulation
 
 FORMAT_VERSION = 1
 TABLES = (
     *("domain", "layers", "bodies", "mesh", "regions", "materials", "boundaries", "pml", "sponge"),
-    *("time", "sources", "receivers", "solver", "output"),
+    *("attenuation", "time", "sources", "receivers", "solver", "output"),
 )
 
 
@@ -107,7 +107,7 @@ def _arguments(case: Mapping[str, Any]) -> dict[str, Any]:
     }
     if not arguments["sources"]:
         raise InputError("sources: the case needs at least one [[sources]] table")
-    optional = {"solver": Solver, "pml": PML, "sponge": Sponge}
+    optional = {"solver": Solver, "pml": PML, "sponge": Sponge, "attenuation": Attenuation}
     return arguments | {key: object_at(factory, case, key, required=False) for key, factory in optional.items()}
 
 

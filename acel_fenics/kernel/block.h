@@ -16,7 +16,8 @@ enum {
   HALF = FLUID ? 1 : DIM,
   PER_AXIS = 2 * HALF,      /* the memory of a PML: a force, then a velocity gradient */
   MEMORY = AXES * PER_AXIS, /* it follows the fields of all nodes */
-  UNKNOWNS = NODES * (FIELDS + MEMORY),
+  STRESSES = FIELDS - DIM,  /* each relaxation mechanism bears as many, which come last */
+  UNKNOWNS = NODES * (FIELDS + MEMORY + MECHANISMS * STRESSES),
   CELL_SIZE = ROUND_UP(UNKNOWNS, CELL_ALIGNMENT),
   WAVE_SIZE = ROUND_UP(NODES * FIELDS, CELL_ALIGNMENT), /* as much as a neighbour reads */
   MODULI = FLUID                            ? 1
@@ -40,6 +41,16 @@ struct material {
   vec moduli[MODULI]; /* K; or the bulk modulus in DIM dimensions and mu; or the stiffness's upper triangle, by rows */
 };
 
+struct mechanism {
+  vec rate, bulk, shear; /* the last two are its weights, times the rate */
+};
+
+/* What the mechanisms' weights multiply. */
+struct compliance {
+  vec bulk;                                                             /* a normal strain over the stress's trace */
+  vec shear[FLUID ? 0 : SYMMETRY == SYMMETRY_ISOTROPIC ? 1 : MODULI]; /* as of 1/mu; or an upper triangle */
+};
+
 struct block {
   vec normal[FACES][DIM];     /* outward */
   vec slope[FACES];           /* the gradient of barycentric coordinate f is -slope[f] * normal[f] */
@@ -51,7 +62,9 @@ struct block {
   vec axis[AXES];               /* the same in every lane */
   vec welded[AXES ? FACES : 0]; /* a half between two solids, or else zero */
   vec damping[DAMPING_VARIES ? POINTS : 1][AXES];
+  struct mechanism mechanism[MECHANISMS];
+  struct compliance compliance[!MECHANISMS ? 0 : VARIES ? 1 + POINTS : 1]; /* as the material */
 };
 PUBLISH(block, MEMBER(block, normal), MEMBER(block, slope), MEMBER(block, flux), MEMBER(block, material),
         MEMBER(block, sponge), MEMBER(block, shift), MEMBER(block, shift_slope), MEMBER(block, axis),
-        MEMBER(block, welded), MEMBER(block, damping));
+        MEMBER(block, welded), MEMBER(block, damping), MEMBER(block, mechanism), MEMBER(block, compliance));

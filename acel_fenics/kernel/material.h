@@ -2,10 +2,19 @@
 #pragma once
 #include "prefetch.h"
 
-INLINE void respond(const struct material *restrict material, vec value[restrict FIELDS]) {
-  const vec *moduli = material->moduli;
-  vec *strain = value + DIM;
-  EACH(i, DIM) value[i] *= material->buoyancy;
+/* A symmetric matrix, given as its upper triangle by rows, times a tensor. */
+INLINE void multiply_symmetric(const vec *matrix, const vec in[restrict TENSOR], vec out[restrict TENSOR]) {
+  EACH(i, TENSOR) {
+    out[i] = -ZERO;
+    EACH(j, TENSOR) {
+      const int row = i < j ? i : j, column = i < j ? j : i;
+      out[i] += matrix[row * TENSOR - row * (row + 1) / 2 + column] * in[j];
+    }
+  }
+}
+
+/* Replace a strain by its stress. */
+INLINE void stiffen(const vec moduli[restrict MODULI], vec strain[restrict STRESSES]) {
 #if FLUID
   strain[0] *= moduli[0];
 #elif SYMMETRY == SYMMETRY_ISOTROPIC
@@ -15,15 +24,20 @@ INLINE void respond(const struct material *restrict material, vec value[restrict
   EACH(k, TENSOR) strain[k] = k < DIM ? lame * dilatation + 2 * moduli[1] * strain[k] : moduli[1] * strain[k];
 #else
   vec stress[TENSOR];
-  EACH(i, TENSOR) {
-    stress[i] = -ZERO;
-    EACH(j, TENSOR) {
-      const int row = i < j ? i : j, column = i < j ? j : i;
-      stress[i] += moduli[row * TENSOR - row * (row + 1) / 2 + column] * strain[j];
-    }
-  }
+  multiply_symmetric(moduli, strain, stress);
   EACH(i, TENSOR) strain[i] = stress[i];
 #endif
+}
+
+INLINE void respond(const struct material *restrict material, vec value[restrict FIELDS]) {
+  EACH(i, DIM) value[i] *= material->buoyancy;
+  stiffen(material->moduli, value + DIM);
+}
+
+/* A tensor's normal components, from their mean and then the deviations of all but the first. */
+INLINE void spread_mean(vec *normal) {
+  const vec mean = normal[0];
+  EACH(k, DIM - 1) normal[0] -= normal[k + 1], normal[k + 1] += mean;
 }
 
 NOINLINE void apply_mean_material(const struct block *block, vec (*restrict rate)[FIELDS]) {
@@ -56,11 +70,7 @@ INLINE void weigh_fields(const struct block *block, int is_low, vec (*in)[FIELDS
       __builtin_prefetch((const char *)(block + 1) + k, 0, 2);
     (is_low ? weigh_low : weigh)(&in[0][field], FIELDS, weights, 1 + MODULI, &rate[0][field], FIELDS);
   }
-  for (int node = 0; !FLUID && node < NODES; node++) {
-    vec *stress = rate[node] + DIM;
-    const vec mean = stress[0];
-    EACH(k, DIM - 1) stress[0] -= stress[k + 1], stress[k + 1] += mean;
-  }
+  for (int node = 0; !FLUID && node < NODES; node++) spread_mean(rate[node] + DIM);
 #endif
 }
 

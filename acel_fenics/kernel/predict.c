@@ -61,7 +61,7 @@ NOINLINE void share_means(int used, const struct places *places, const struct pr
 
 void predict(int64_t count, const struct block *block, const struct places *places, const struct prediction *job) {
   const unsigned mode = flush_subnormals();
-  vec cells[SERIES_SIZE], halves[SERIES_SIZE], whole[TERMS], half[TERMS];
+  vec cells[SERIES_SIZE], halves[ALL_NODES * FIELDS + CELL_ALIGNMENT], whole[TERMS], half[TERMS];
 
   for (; count > 0; count -= LANES, block++, places++) {
     int64_t halved = 0, paired = 0;
@@ -78,7 +78,7 @@ void predict(int64_t count, const struct block *block, const struct places *plac
     if (halved) lane_weights(block, job->half, job->dt, half);
 
     load_cells(places->own, job->start, cells);
-    sum_series(block, job->dt, whole, half, cells, halved ? halves : 0, &stream);
+    sum_series(block, job->dt, job->whole[2] / job->whole[1], whole, half, cells, halved ? halves : 0, &stream);
     for (int k = UNKNOWNS; k < CELL_SIZE; k++) cells[k] = ZERO;
     for (int k = NODES * FIELDS; k < WAVE_SIZE; k++) halves[k] = ZERO;
     if (halved || paired || job->adds)

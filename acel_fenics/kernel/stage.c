@@ -7,6 +7,7 @@
 #include "lift.h"
 #include "material.h"
 #include "pml.h"
+#include "relaxation.h"
 #include "update.h"
 #include "volume.h"
 
@@ -15,6 +16,7 @@ void stage(int64_t count, const struct block *block, const struct links *links, 
   vec cells[CELL_SIZE], low[LOW_NODES][FIELDS], corrections[FACES][FACE_NODES][FACE_VALUES];
   vec(*values)[FIELDS] = (vec(*)[FIELDS])cells; /* first the unknowns, then their rates */
   struct layer layer;
+  struct lags lags[NODES];
 
   for (; count > 0; count -= LANES, block++, links++) {
     struct stream stream = {.written = update->residual,
@@ -26,10 +28,12 @@ void stage(int64_t count, const struct block *block, const struct links *links, 
     load_cells(links->own, update->state, cells);
     volume_terms(block, values, low);
     start_layer(block, cells, cells, &layer);
+    find_lags(block, cells, cells, lags);
     for (int face = 0; face < FACES; face++)
       face_corrections(block, links, update, face, values, corrections[face], &stream);
     sum_terms(block, low, corrections, &layer, values, &stream);
     finish_layer(block, &layer);
+    subtract_creep(block, lags, values);
     apply_material(block, values);
     for (int k = UNKNOWNS; k < CELL_SIZE; k++) cells[k] = ZERO;
     store_cells(block, links, count < LANES ? count : LANES, update, cells);

@@ -37,6 +37,7 @@ def header(variant: Variant, lanes: int) -> str:
         "AXES": variant.axes,
         "DAMPING_VARIES": int(variant.damping_varies),
         "SPONGE": int(variant.sponge),
+        "MECHANISMS": variant.mechanisms,
         "NODES": element.size,
         "LOW_NODES": np.count_nonzero(ladder.rung == 1),
         "ALL_NODES": len(ladder.rung),

@@ -29,6 +29,7 @@ class Variant:
     damping_varies: bool
     sponge: bool
     first_format: bool = False  # whether varying cells are treated as in runs that wrote checkpoints of format 1
+    mechanisms: int = 0  # of relaxation
 
     @property
     def routine(self) -> str:

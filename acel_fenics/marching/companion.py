@@ -97,6 +97,8 @@ def _solver_changes(problem: Problem, setup: Setup) -> dict[str, Any]:
         "solver.tolerance": max(_rounded(problem.solver.tolerance / TIGHTER), 1e-8),
         "solver.degree": min(setup.summary["degree"] + 1, MAX_DEGREE),
     }
+    if problem.attenuation.mechanisms:
+        changes["attenuation.mechanisms"] = None
     if problem.solver.precision == "single":
         changes["solver.precision"] = None
     if problem.time.dt is not None:  # local steps are only capped by it, and implicit cells may need it

@@ -85,7 +85,8 @@ class Setup:
     @property
     def summary(self) -> dict[str, Any]:
         """Its figures, as in ``run.json``."""
-        history = {"refined": dict(self.changes), "went_back": list(self.went_back)}
+        counts = {str(key): len(one.rates) for key, one in self.space.mechanisms.items()}
+        optional = {"mechanisms": counts, "refined": dict(self.changes), "went_back": list(self.went_back)}
         return {
             "cells": self.space.cells.global_count,
             "degree": int(self.space.element.degree),
@@ -96,7 +97,7 @@ class Setup:
             "ranks": self.space.comm.size,
             "setup_seconds": self.seconds,
             **self.schedule.figures,
-            **{key: value for key, value in history.items() if value},
+            **{key: value for key, value in optional.items() if value},
         }
 
     def afresh(self, steps: int) -> "Setup":

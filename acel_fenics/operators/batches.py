@@ -80,11 +80,9 @@ class Batcher:
                 yield group, cells[np.argsort(order[cells], kind="stable")]
 
     def _variant(self, group: Group, form: FluxForm) -> Variant:
-        space, layer = (
-            self._space,
-            (len(group.axes), group.damping_varies, group.sponge, self._space.element.first_format),
-        )
-        variant = Variant(space.dim, space.element.degree, self._dtype.name, group.symmetry, group.varies, form, *layer)
+        element, layer = self._space.element, (len(group.axes), group.damping_varies, group.sponge)
+        kind = group.symmetry, group.varies, form, *layer, element.first_format, group.mechanisms
+        variant = Variant(element.dim, element.degree, self._dtype.name, *kind)
         self._variants.add(variant)
         return variant
 
@@ -95,16 +93,33 @@ class Batcher:
         material[..., 0] = 1 / material[..., 0]
         if group.symmetry == Symmetry.ISOTROPIC:
             material[..., 1] += 2 / space.dim * material[..., 2]
-        if material.shape[1] > 1:
-            mean = (space.element.weights @ material)[:, None]
-            material = np.concatenate([mean, material], axis=1) if group.varies else mean
+        material = self._with_mean(group, material)
         members = {"normal": -gradients / slope, "slope": slope, "flux": slope * flux, "material": material}
         shared = {"shift": [absorber.shift], "shift_slope": [absorber.shift_slope], "axis": group.axes}
         members |= {"sponge": absorber.sponge[cells]} | {k: np.tile(v, (len(cells), 1)) for k, v in shared.items()}
         if group.axes:
             members["welded"] = (space.conditions[cells] == Condition.SOLID) / 2
             members["damping"] = absorber.damping(cells)[..., group.axes]
-        return members
+        return members | (self._relaxation(group, cells) if group.mechanisms else {})
+
+    def _relaxation(self, group: Group, cells: Integers) -> dict[str, Reals]:
+        media = self._space.media
+        rates, (bulk, shear) = (
+            media.creep.rates(cells)[..., None],
+            media.creep.compliances(cells, media.constants(cells)),
+        )
+        rows, columns = np.triu_indices(shear.shape[-1])
+        kept = slice({Symmetry.FLUID: len(rows), Symmetry.ISOTROPIC: -1}.get(group.symmetry, 0), None)
+        compliance = np.dstack([bulk, shear[..., rows[kept], columns[kept]]])
+        mechanism = np.dstack([rates, rates * media.creep.weights(cells)])
+        return {"mechanism": mechanism, "compliance": self._with_mean(group, compliance)}
+
+    def _with_mean(self, group: Group, values: Reals) -> Reals:
+        """From values (cells, points or 1, count) to their mean, and after it themselves if the group varies."""
+        if values.shape[1] == 1:
+            return values
+        mean = (self._space.element.weights @ values)[:, None]
+        return np.concatenate([mean, values], axis=1) if group.varies else mean
 
 
 def add_stage(

@@ -43,6 +43,12 @@ class ReferenceOperator(Operator):
                 terms.damping(axis, (1 + space.absorber.shift_slope) * psi + self._derivative),
             )
             self._memory_rates[axis] = list(map(compile_, decays))
+
+        self._borne, self._borne_rates = [fem.Function(terms.functions) for _ in range(terms.mechanisms)], []
+        for mechanism, chi in enumerate(self._borne):
+            self._feedback.append(compile_(terms.creep(mechanism, self._state - chi)))
+            changes = terms.memory_rate(mechanism, self._state - chi), terms.sponge(chi)
+            self._borne_rates.append(list(map(compile_, changes)))
         element = space.element
         self._inverse_mass = np.linalg.inv(element.from_lagrange.T @ element.mass @ element.from_lagrange)
 
@@ -57,6 +63,10 @@ class ReferenceOperator(Operator):
             self._project(self._derivatives[axis], self._derivative)
             self._project(self._memory_rates[axis], self._derivative)
             self._unload(self._derivative, self._views(rate, axis))
+        for mechanism, chi in enumerate(self._borne):
+            self._load(self._borne_views(state, mechanism), chi, self.space.dim)
+            self._project(self._borne_rates[mechanism], self._derivative)
+            self._unload(self._derivative, self._borne_views(rate, mechanism), self.space.dim)
         self._project([self.form, *self._feedback], self._conserved)
         self._project(self._response, self._conserved)
         self._unload(self._conserved, self._views(rate))
@@ -90,23 +100,28 @@ class ReferenceOperator(Operator):
             elif axis in group.axes:
                 yield group.cells, group.memory(state)[:, :, group.axes.index(axis)]
 
+    def _borne_views(self, state: Reals, mechanism: int) -> Iterator[tuple[Integers, Reals]]:
+        for group in self.space.layout.groups:
+            if mechanism < group.mechanisms:
+                yield group.cells, group.borne(state)[:, :, mechanism]
+
     def _outer_views(self, values: Reals) -> Iterator[tuple[Integers, Reals]]:
         for cells, is_fluid in driven_cells(self.space):
             shape = (len(cells), self.space.element.size, field_count(self.space.dim, is_fluid))
             own, values = np.split(values, [np.prod(shape)])
             yield cells, own.reshape(shape)
 
-    def _load(self, views: Iterator[tuple[Integers, Reals]], function: fem.Function) -> None:
+    def _load(self, views: Iterator[tuple[Integers, Reals]], function: fem.Function, first: int = 0) -> None:
         function.x.array[:] = 0
         for cells, view in views:
             dofs = function.function_space.dofmap.list[cells]
-            _nodal(function)[dofs, : view.shape[-1]] = self.space.element.to_lagrange @ view
+            _nodal(function)[dofs, first : first + view.shape[-1]] = self.space.element.to_lagrange @ view
         function.x.scatter_forward()
 
-    def _unload(self, function: fem.Function, views: Iterator[tuple[Integers, Reals]]) -> None:
+    def _unload(self, function: fem.Function, views: Iterator[tuple[Integers, Reals]], first: int = 0) -> None:
         for cells, view in views:
             dofs = function.function_space.dofmap.list[cells]
-            view[:] = self.space.element.from_lagrange @ _nodal(function)[dofs, : view.shape[-1]]
+            view[:] = self.space.element.from_lagrange @ _nodal(function)[dofs, first : first + view.shape[-1]]
 
 
 def _nodal(function: fem.Function) -> Reals:

@@ -13,6 +13,7 @@ import numpy as np
 
 from acel_fenics import registry
 from acel_fenics.accuracy.strata import split_phases
+from acel_fenics.attenuation.mechanisms import Mechanisms
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
@@ -29,6 +30,7 @@ from acel_fenics.outputs.checkpoint import Checkpoint, Choices
 from acel_fenics.outputs.files import describe
 from acel_fenics.outputs.folder import CHECKPOINT, read_summary
 from acel_fenics.planning.discretisation import Problem
+from acel_fenics.problem.losses import given_losses, is_lossy
 from acel_fenics.problem.placement import Placed
 from acel_fenics.problem.settings import PML, Sponge
 
@@ -44,6 +46,7 @@ def choices(setup: Setup) -> Choices:
     slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
     header: dict[str, Any] = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
     header["first_format"] = setup.space.element.first_format
+    header["relaxation"] = {str(key): asdict(one) for key, one in setup.space.mechanisms.items()}
     on_cells = {"levels": division.levels.astype(np.int8)} | {name: getattr(division, name) for name in MASKS}
     return Choices(describe(header), on_cells)
 
@@ -84,8 +87,10 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
 
     slabs = first_release.slabs(problem, cells, boundaries) if is_old else [_slab(s) for s in header["slabs"]]
     first_format = is_old or header.get("first_format", False)
+    mechanisms = _mechanisms(posed, materials, saved)
     with quiet(warnings=not planned):
-        space = Space(cells, materials, boundaries, header["degree"], problem.solver.flux, slabs, first_format)
+        parts = materials, boundaries, header["degree"], problem.solver.flux, slabs
+        space = Space(cells, *parts, first_format, mechanisms)
         if is_old:
             first_release.require_same_heights(posed, problem, space, saved.path.parent)
         excitation, recorder = locate(space, problem)
@@ -118,7 +123,21 @@ def _resolved(problem: Problem, header: Mapping[str, Any]) -> Problem:
     integrator = problem.solver.integrator or registry.create("integrator", header["integrator"])
     solver = replace(problem.solver, degree=header["degree"], precision=header["precision"], integrator=integrator)
     sources, receivers = placed(problem.sources, case["sources"]), placed(problem.receivers, case["receivers"])
-    return replace(problem, solver=solver, sources=sources, receivers=receivers)
+    frequency = case.get("attenuation", {}).get("reference_frequency")
+    attenuation = replace(problem.attenuation, reference_frequency=frequency)
+    return replace(problem, solver=solver, sources=sources, receivers=receivers, attenuation=attenuation)
+
+
+def _mechanisms(posed: Problem, materials: Mapping[Any, Any], saved: Checkpoint) -> dict[Any, Mechanisms]:
+    """The recorded ones. The first release knew no losses, and did not read those in a model's file."""
+    if (records := saved.header.get("relaxation")) is not None:
+        return {key: Mechanisms(**_frozen(records[str(key)])) for key in materials if str(key) in records}
+    for key, material in posed.materials.items():
+        if given_losses(material):
+            raise InputError(f"materials.{key} has losses, but the run in {saved.path.parent} had none")
+        if is_lossy(material):
+            log.warning("materials.%s: the run began without the model's losses, and so it goes on", key)
+    return {}
 
 
 def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> tuple[Any, Any]:

@@ -16,9 +16,11 @@ from acel_fenics.absorbing.slabs import Layers
 from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.accuracy.strata import Strata, split_phases
 from acel_fenics.accuracy.survey import Survey
+from acel_fenics.attenuation.materials import fit_materials
+from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
-from acel_fenics.discrete.space import Space
+from acel_fenics.discrete.space import Space, sampled_box
 from acel_fenics.element import Element
 from acel_fenics.errors import InputError, within
 from acel_fenics.fitting import stations
@@ -33,7 +35,7 @@ from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.meshing import mesh_box
 from acel_fenics.problem.placement import Heights, place
 from acel_fenics.problem.receivers import Receiver
-from acel_fenics.problem.settings import PML, Solver, Sponge, Time
+from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
 
 
@@ -51,6 +53,7 @@ class Problem:
     solver: Solver
     pml: PML
     sponge: Sponge
+    attenuation: Attenuation = Attenuation()  # noqa: RUF009  (it is frozen)
 
     def with_plugins(self) -> "Problem":
         """With objects in place of the plugins' names and tables."""
@@ -133,7 +136,8 @@ def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:
     check_count = partial(budget.require, unknowns_per_cell=plan.effort.unknowns_per_cell)
     mesh = mesh_box(decided.box, decided.materials, plan, decided.survey, check_count, comm)
     used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
-    space = Space(Cells(mesh, boundaries.periodic), used, boundaries, plan.degree, problem.solver.flux, plan.slabs)
+    cells = Cells(mesh, boundaries.periodic)
+    problem, space = _with_space(problem, cells, used, boundaries, plan.degree, plan.slabs, decided.survey)
     sources, receivers = stations.settle(problem.sources, problem.receivers, decided.strata, decided.survey, space)
     settled = replace(problem, sources=sources, receivers=receivers)
     return Discretised(settled, space, decided.survey, decided.error, _weakest(decided))
@@ -163,9 +167,25 @@ def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
     fields = cells.comm.allreduce(int(np.where(media.is_fluid[: cells.count], dim + 1, dim * (dim + 3) // 2).sum()))
     budget = Budget.of(problem.solver.precision, cells.comm)
     budget.require(cells.global_count, math.comb(degree + dim, dim) * fields / cells.global_count)
-    space = Space(cells, problem.materials, boundaries, degree, problem.solver.flux, slabs)
+    problem, space = _with_space(problem, cells, problem.materials, boundaries, degree, slabs, survey)
     placed = problem.placed(dim, partial(level_heights, cells, space.media, space.interior[1, -1]))
     return Discretised(placed, space, survey, error)
+
+
+def _with_space(
+    problem: Problem,
+    cells: Cells,
+    materials: Mapping[Any, Any],
+    boundaries: Boundaries,
+    degree: int,
+    slabs: Sequence[Slab],
+    survey: Survey,
+) -> tuple[Problem, Space]:
+    """The problem with its reference frequency resolved, and its space."""
+    box = sampled_box(cells, slabs)
+    mechanisms, options = fit_materials(cells, materials, box, problem.attenuation, problem.sources, survey)
+    space = Space(cells, materials, boundaries, degree, problem.solver.flux, slabs, mechanisms=mechanisms)
+    return replace(problem, attenuation=options), space
 
 
 def _survey(problem: Problem, dim: int, *stiffness: float) -> Survey:

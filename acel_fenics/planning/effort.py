@@ -17,6 +17,7 @@ from acel_fenics.problem.settings import PML
 # Bisection cannot hit a size exactly, and its cells are less round than a lattice's.
 BISECTION_CELLS, BISECTION_STEPS = {2: 1.5, 3: 3.0}, 1.7
 SHELL_CELLS, MOST_SHELLS = {2: 30, 3: 400}, 30  # further stations share their shells
+USUAL_MECHANISMS = 3
 CLUSTERING = 1.5  # a cell's own step over its cluster's, on average and with the cost of the borders
 
 
@@ -47,9 +48,13 @@ class Effort:
         for index, layer in strata.layers.items():
             counts, rates = _cells_and_rates(strata, index, lattice, rows, local)
             fields = field_count(dim, layer.is_fluid)
-            features = nodes + 2 * dim, fields, axes, fields * bool(np.ptp(layer.fast_speeds))
+            borne = USUAL_MECHANISMS * layer.is_lossy * (fields - dim)
+            features = nodes + 2 * dim, fields, axes, fields * bool(np.ptp(layer.fast_speeds)), borne
             rates = rates / (FLUID_STEP[dim] if layer.is_fluid else 1)
-            cells, unknowns = cells + counts.sum(), unknowns + counts.sum() * nodes * fields * (1 + 0.6 * axes)
+            cells, unknowns = (
+                cells + counts.sum(),
+                unknowns + counts.sum() * nodes * (fields * (1 + 0.6 * axes) + borne),
+            )
             stage += counts.sum() * costs.stage_cost(*features)
             local_work += counts @ rates * costs.ader_cost(*features)
             fastest = max(fastest, rates.max())

@@ -13,7 +13,7 @@ from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.planning.discretisation import BoxPlan, Problem
 from acel_fenics.planning.memory import CELL_BYTES, Budget
 from acel_fenics.problem.receivers import Receiver
-from acel_fenics.problem.settings import PML, Solver, Sponge, Time
+from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
 
 
@@ -49,11 +49,12 @@ def estimate(
     solver: Solver | None = None,
     pml: PML | None = None,
     sponge: Sponge | None = None,
+    attenuation: Attenuation | None = None,
 ) -> Estimate:
     """What a `Simulation` of a box with these arguments would take. It makes no mesh, so it suits any size."""
     if not isinstance(domain, LayeredBox):
         raise InputError("only a LayeredBox can be estimated without setting it up; for a mesh, use 'acel check'")
-    options = solver or Solver(), pml or PML(), sponge or Sponge()
+    options = solver or Solver(), pml or PML(), sponge or Sponge(), attenuation or Attenuation()
     problem = Problem(domain, materials, boundaries or {}, sources, receivers, None, time, *options).with_plugins()
     itemsize = 8 if problem.solver.precision == "double" else 4
     with quiet(warnings=False):

@@ -7,9 +7,11 @@ import numpy as np
 
 from acel_fenics import voigt
 from acel_fenics.arrays import Integers, Reals
+from acel_fenics.attenuation.laws import Loss
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.models.grids import Grid
 from acel_fenics.logs import logger
+from acel_fenics.problem.losses import given_losses, sample_loss
 from acel_fenics.problem.medium import Material, Medium, Points, Symmetry
 
 ROUND_OFF = 1e-12
@@ -24,10 +26,12 @@ class Constants:
     Attributes:
         symmetry: The class of material.
         values: The density, then K, or lambda and mu, or the stiffness's upper triangle; shape (..., count).
+        loss: If it has any. The values are then those of the phase speeds at the reference frequency.
     """
 
     symmetry: Symmetry
     values: Reals
+    loss: Loss | None = None
 
     @property
     def density(self) -> Reals:
@@ -44,6 +48,35 @@ class Constants:
         index = np.zeros((size, size), dtype=int)
         index[np.triu_indices(size)] = np.arange(moduli.shape[-1])
         return moduli[..., np.maximum(index, index.T)]
+
+    def reshaped(self, *shape: int) -> "Constants":
+        """With its points in another shape."""
+        loss = self.loss and Loss(
+            self.loss.values.reshape(*shape, 2), self.loss.bulk_share.reshape(shape), self.loss.exponent
+        )
+        return Constants(self.symmetry, self.values.reshape(*shape, self.values.shape[-1]), loss)
+
+    def mean_moduli(self, dim: int) -> tuple[Reals, Reals]:
+        """The bulk modulus in so many dimensions, and the P modulus, as means over all directions."""
+        if self.symmetry != Symmetry.ANISOTROPIC:
+            lame, shear = self.values[..., 1], self.values[..., 2] if self.symmetry == Symmetry.ISOTROPIC else 0
+            return lame + 2 / dim * shear, lame + 2 * shear
+        stiffness = self.stiffness(dim)
+        swelling, diagonal = stiffness[..., :dim, :dim].sum(axis=(-1, -2)), np.diagonal(stiffness, 0, -2, -1)
+        trace = diagonal[..., :dim].sum(axis=-1) + 2 * diagonal[..., dim:].sum(axis=-1)
+        return swelling / dim**2, (swelling + 2 * trace) / (dim * (dim + 2))
+
+    def scaled(self, factors: Reals, dim: int) -> "Constants":
+        """With factors (..., 2) on the part of the stiffness that gives the pressure, and on the rest."""
+        bulk, shear = factors[..., :1], factors[..., 1:]
+        if self.symmetry == Symmetry.ANISOTROPIC:
+            swelling = self.stiffness(dim)[..., :dim].sum(axis=-1)
+            rows, columns = np.triu_indices(swelling.shape[-1])
+            part = swelling[..., rows] * swelling[..., columns] / swelling[..., :dim].sum(axis=-1, keepdims=True)
+        else:
+            part = self.mean_moduli(dim)[0][..., None] * np.eye(self.values.shape[-1] - 1)[0]
+        moduli = bulk * part + shear * (self.values[..., 1:] - part)
+        return Constants(self.symmetry, np.concatenate([self.values[..., :1], moduli], axis=-1))
 
     def speed_range(self, dim: int, directions: int = 100) -> tuple[Reals, Reals]:
         """The slowest and the fastest body-wave speed, each of shape (...)."""
@@ -156,7 +189,19 @@ def _admissible(material: Material, points: Points) -> Constants:
         lame, shear = moduli[..., 0], moduli[..., 1]
         points.require(shear > 0, "the shear modulus of a solid must be positive")
         points.require(3 * lame + 2 * shear > 0, "the bulk modulus must be positive")
-    return Constants(symmetry, np.stack(np.broadcast_arrays(density, *np.moveaxis(moduli, -1, 0)), axis=-1))
+    constants = Constants(symmetry, np.stack(np.broadcast_arrays(density, *np.moveaxis(moduli, -1, 0)), axis=-1))
+    return _with_loss(constants, material, points) if given_losses(material) else constants
+
+
+def _with_loss(constants: Constants, material: Material, points: Points) -> Constants:
+    dim = len(points.x)
+    bulk, along = constants.mean_moduli(dim)
+    across = (
+        None if constants.symmetry == Symmetry.FLUID else np.sqrt((along - bulk) / (2 - 2 / dim) / constants.density)
+    )
+    loss = sample_loss(material, points, (np.sqrt(along / constants.density), across), bulk / along)
+    values = np.broadcast_to(constants.values, (*loss.bulk_share.shape, constants.values.shape[-1]))
+    return Constants(constants.symmetry, values.copy(), loss)
 
 
 def warn_of_units(name: object, constants: Constants, dim: int) -> None:

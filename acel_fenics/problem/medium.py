@@ -82,6 +82,12 @@ class Points:
             where = f", at {format_point(self.x[:, np.argmin(holds)])}" if np.ndim(holds) and not self._samples else ""
             raise InputError(message + where)
 
+    def _evaluate_unmarked(self, value: Property) -> Reals:
+        """Of a property for which 999 and 9999 are values like any other."""
+        if not isinstance(value, Grid) or value not in self._samples:
+            return self.evaluate(value)
+        return self._samples[value]
+
     def _read(self, grid: Grid) -> Reals:
         if grid not in self._grids:
             self._grids.append(grid)

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal
 
+import numpy as np
+
 from acel_fenics.element import MAX_DEGREE
 from acel_fenics.errors import InputError, require_finite, require_positive, unknown
 from acel_fenics.options import parameters, validate
+
+MOST_MECHANISMS = 10
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,36 @@ class PML:
         require_finite(multiaxial=self.multiaxial)
         if self.multiaxial is not None and not 0 <= self.multiaxial <= 1:
             raise InputError(f"multiaxial must be from 0 to 1, not {self.multiaxial}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attenuation:
+    """Options of the lossy materials.
+
+    Attributes:
+        reference_frequency: In Hz. The materials' speeds are the phase speeds there. By default it is the central
+            frequency of the sources' wavelets.
+        band: The lowest and the highest frequency, in Hz, between which Q itself is to be within the tolerance.
+            By default only the traces are.
+        mechanisms: Of relaxation, in each lossy cell. By default a material gets as few as will do.
+    """
+
+    reference_frequency: float | None = None
+    band: Sequence[float] | None = None
+    mechanisms: int | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(reference_frequency=self.reference_frequency)
+        if self.band is not None:
+            if np.shape(self.band) != (2,):
+                raise InputError(f"band must be two frequencies, not {self.band!r}")
+            require_positive(**{f"band[{index}]": end for index, end in enumerate(self.band)})
+            if self.band[0] >= self.band[1]:
+                raise InputError(f"band must rise, not go from {self.band[0]} to {self.band[1]}")
+            vars(self)["band"] = tuple(map(float, self.band))
+        count = self.mechanisms
+        if count is not None and not (isinstance(count, Integral) and 1 <= count <= MOST_MECHANISMS):
+            raise InputError(f"mechanisms must be a whole number from 1 to {MOST_MECHANISMS}, not {count!r}")
 
 
 @dataclass(frozen=True, kw_only=True)

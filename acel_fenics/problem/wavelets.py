@@ -186,3 +186,18 @@ def resolving_times(wavelet: Wavelet, start: float, end: float) -> Reals:
         if count >= MOST_TIMES or np.abs(unexplained).sum() <= 0.01 * np.abs(changes).sum():
             return times
         count *= 2
+
+
+def central_frequency(wavelet: Wavelet) -> float:
+    """In Hz: where its spectrum peaks; or if that is at zero, that of its first derivative that peaks elsewhere."""
+    if isinstance(wavelet, Ricker | ToneBurst):
+        return wavelet.frequency
+    if isinstance(wavelet, _Bell):
+        return 1 / (2 * np.pi * wavelet.width)
+    times = resolving_times(wavelet, *wavelet.span)
+    count = min(64 * (len(times) - 1), 2 * MOST_TIMES)
+    frequencies = np.fft.rfftfreq(count, times[1] - times[0])[1:]
+    of_rate = np.abs(np.fft.rfft(wavelet.derivative(times), count))[1:]
+    spectra = [of_rate * frequencies**power for power in (-1, 0, 1)]
+    peaked = next((spectrum for spectrum in spectra if spectrum[0] < 0.9 * spectrum.max()), spectra[-1])
+    return float(f"{frequencies[peaked.argmax()]:.3g}")

@@ -1,4 +1,3 @@
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,14 +8,12 @@ from scipy.ndimage import binary_dilation, distance_transform_edt, generate_bina
 
 from acel_fenics import Grid, GridLayout, InputError, Material, Medium, Phases, Points, Property
 from acel_fenics.inputs.models.layouts import GridFile
-from acel_fenics.logs import logger
 from acel_fenics.plugins.materials.anisotropic import Anisotropic
 from acel_fenics.plugins.materials.fluid import Fluid
 from acel_fenics.plugins.materials.isotropic import Isotropic
 
-log = logger(__name__)
-
 Values = float | str | Path | Grid
+Q_NAMES = {"qp": ("qp", "q_p"), "qs": ("qs", "q_s", "qmu", "q_mu"), "qkappa": ("qkappa", "q_kappa")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +39,9 @@ class Gridded(GridLayout):
         vp: A number, a `Grid`, or a file of its own. It goes before `file`.
         vs: Likewise.
         density: Likewise.
+        qp: Likewise, if it is lossy. A `file` may hold qp and qs, or qmu and qkappa; qs alone spares the bulk.
+        qs: Likewise.
+        lossless: Whether to ignore those of the `file`.
         speed_unit: Of the speeds in files, such as ``"km/s"``. By default it is the file's, or SI.
         density_unit: Likewise, such as ``"g/cm3"``.
         stiffness: The 6 by 6 grids of an anisotropic `file`. Its vp and vs are then those along the vertical.
@@ -51,6 +51,9 @@ class Gridded(GridLayout):
     vp: Values | None = None
     vs: Values | None = None
     density: Values | None = None
+    qp: Values | None = None
+    qs: Values | None = None
+    lossless: bool = False
     speed_unit: str | None = None
     density_unit: str | None = None
     stiffness: Sequence[Sequence[Grid]] | None = field(default=None, init=False)
@@ -60,19 +63,20 @@ class Gridded(GridLayout):
     def __post_init__(self) -> None:
         files: dict[str | Path, GridFile] = {}
         found = {name: self._read(name, files) for name in ("vp", "vs", "density")}
-        for file, opened in files.items():
-            if losses := [name for name in opened.names if re.fullmatch(r"q_?(p|s|mu|kappa)?", name)]:
-                log.warning("%s: its %s cannot be used, since no material has losses", file, " and ".join(losses))
+        found |= self._read_losses(files)
         grids = [value for value in found.values() if isinstance(value, Grid)]
         if not grids:
             raise InputError("none of vp, vs and density is on a grid")
         for grid in grids:
             if grid.values.shape != grids[0].values.shape or not all(map(np.allclose, grid.axes, grids[0].axes)):
-                raise InputError("vp, vs and density must be on the same grid")
-        for name, value in found.items():
-            vars(self)[name] = (
-                value if isinstance(value, Grid) else grids[0].with_values(np.full_like(grids[0].values, value))
-            )
+                raise InputError(f"{', '.join(list(found)[:-1])} and {list(found)[-1]} must be on the same grid")
+        on_grid = {
+            name: value if isinstance(value, Grid) else grids[0].with_values(np.full_like(grids[0].values, value))
+            for name, value in found.items()
+        }
+        if "qs" in on_grid and "qp" not in on_grid:
+            on_grid["qp"] = _qp_of(on_grid["vp"], on_grid["vs"], on_grid["qs"], on_grid.pop("qkappa", None))
+        vars(self).update(on_grid)
 
     def sample(self, points: Points) -> Medium:
         material = self.phases.solid or self.phases.fluid
@@ -82,8 +86,9 @@ class Gridded(GridLayout):
     @cached_property
     def phases(self) -> Phases:
         vp, vs, density = (vars(self)[name] for name in ("vp", "vs", "density"))
+        losses = {name: grid for name in ("qp", "qs") if (grid := vars(self)[name]) is not None}
         if self.stiffness:
-            solid: Material | None = Anisotropic(stiffness=self.stiffness, density=density)
+            solid: Material | None = Anisotropic(stiffness=self.stiffness, density=density, **losses)
             return Phases(None, solid, lambda x: np.zeros(x.shape[1], bool), lambda x: np.full(x.shape[1], np.inf))
         is_water = vs.values == 0
         is_sound = (density.values > 0) & (vs.values >= 0) & (np.sqrt(0.75) * vp.values > vs.values)
@@ -100,6 +105,8 @@ class Gridded(GridLayout):
         solid = None
         if is_water.any():
             water = dict(zip(("vp", "density"), only(is_water, vp, density), strict=True))
+            if "qp" in losses and losses["qp"].values[is_water].any():
+                water["qp"] = only(is_water, losses["qp"])[0]
             beside_or_below = generate_binary_structure(is_water.ndim, 1)
             beside_or_below[..., 2] = False  # what lies over the water is air, and may hold anything
             strays = binary_dilation(is_water, beside_or_below) & ~is_water & ~is_sound
@@ -107,7 +114,8 @@ class Gridded(GridLayout):
                 _Water(**water, vs=vs.with_values(np.where(strays, vs.values, 0))) if strays.any() else Fluid(**water)
             )
         if not is_water.all():
-            solid = Isotropic(**dict(zip(("vp", "vs", "density"), only(~is_water, vp, vs, density), strict=True)))
+            rock = {"vp": vp, "vs": vs, "density": density} | losses
+            solid = Isotropic(**dict(zip(rock, only(~is_water, *rock.values()), strict=True)))
 
         heights, wetness = vs.axes[-1][::-1], vs.with_values(is_water.astype(float))
         levels = np.concatenate(
@@ -133,6 +141,24 @@ class Gridded(GridLayout):
         unit, kind = (self.speed_unit, "speed") if is_speed else (self.density_unit, "density")
         return opened.grid(opened.names[0] if own is None else own, unit, kind)
 
+    def _read_losses(self, files: dict[str | Path, GridFile]) -> dict[str, float | Grid]:
+        """Those of qp, qs and qkappa that are given. An array of zeros stands for none."""
+        found: dict[str, float | Grid] = {}
+        if (opened := files.get(self.file or "")) and not self.lossless:
+            for key, names in Q_NAMES.items():
+                for name in filter(None, map(opened.find, names)):
+                    found |= {key: grid} if (grid := opened.grid(name, "1")).values.any() else {}
+        for key in ("qp", "qs"):
+            if isinstance(value := getattr(self, key), str | Path):
+                opened = GridFile(self, value)
+                name = next(filter(None, map(opened.find, Q_NAMES[key])), None)
+                found[key] = opened.pick(name, "1")
+            elif value is not None:
+                found[key] = value
+        if "qp" in found or "qs" not in found:
+            found.pop("qkappa", None)
+        return found
+
     def _modulus(self, speed: str, opened: GridFile) -> Grid | None:
         """That of vp or of vs, if the file has moduli."""
         if opened.find("mu") and opened.find("lambda"):
@@ -146,3 +172,13 @@ class Gridded(GridLayout):
         grids = {name: opened.pick(name, None) for row in names for name in row}
         vars(self)["stiffness"] = [[grids[name] for name in row] for row in names]
         return grids["c33" if speed == "vp" else "c44"]
+
+
+def _qp_of(vp: Grid, vs: Grid, qs: Grid, qkappa: Grid | None) -> Grid:
+    """From the quality factors of shear and of the bulk. Zero stands for no loss."""
+
+    def inverse(values: np.ndarray) -> np.ndarray:
+        return np.divide(1, values, out=np.zeros(values.shape), where=values != 0)
+
+    share = 4 / 3 * (vs.values * inverse(vp.values)) ** 2
+    return qs.with_values(inverse(share * inverse(qs.values) + (1 - share) * (inverse(qkappa.values) if qkappa else 0)))

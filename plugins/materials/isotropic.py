@@ -2,10 +2,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from acel_fenics import Medium, Points, Property
+from acel_fenics.problem.losses import Losses
 
 
 @dataclass(frozen=True, kw_only=True)
-class Isotropic:
+class Isotropic(Losses):
     """An isotropic elastic solid.
 
     Attributes:

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from acel_fenics import InputError, Medium, Points, Property
+from acel_fenics.problem.losses import Losses
 
 FIRST, SECOND = np.array([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]).T
 
 
 @dataclass(frozen=True, kw_only=True)
-class Oriented:
+class Oriented(Losses):
     """A solid whose stiffness is given in axes of its own. Angles are in degrees.
 
     Attributes:
