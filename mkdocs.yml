@@ -27,6 +27,7 @@ nav:
   - case-file.md
   - python.md
   - meshes-and-models.md
+  - attenuation.md
   - accuracy.md
   - boundaries.md
   - time-stepping.md

@@ -2,7 +2,7 @@
 
 The unit is microseconds a cell for each ``r/(9c)`` of simulated time, with ``r`` the least inradius and ``c`` the
 fastest speed. Each stable step is measured on 320 cells, and the time on 8,640 of the same shape. A smooth and
-a rough cell both vary; ADER predicts the first with its mean material.
+a rough cell both vary; ADER predicts the first with its mean material. A lossy solid has three mechanisms.
 """
 
 import sys
@@ -13,6 +13,7 @@ import numpy as np
 from harness import ROCK, WATER, best_times, row, stepping, table
 
 import acel_fenics as af
+from acel_fenics.attenuation.mechanisms import Mechanisms
 from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.excitation import Excitation
@@ -31,7 +32,9 @@ KINDS: dict[str, Any] = {
     "smooth": GRADIENT,
     "rough": GRADIENT,
     "PML": ROCK,
+    "lossy": af.Lossy(ROCK, qp=100, qs=50),
 }
+THREE = Mechanisms(3.0, (0.5, 3.0, 20.0), (1.0, 2.0, 4.0, 8.0), (1.0,) * 4)
 PRECISIONS = "double", "single"
 INTEGRATORS: dict[str, af.Integrator] = {"lserk4": LSERK4(), "ader": ADER(most_clusters=1)}
 
@@ -44,7 +47,10 @@ def lattice(bricks: int) -> Cells:
 def space_of(cells: Cells, kind: str, degree: int) -> Space:
     """A PML fills the cube, and damps along one axis."""
     slabs = [Slab(0, 1, af.PML(damping=30, frequency_shift=1), cells.bounds[1, 0], 4)] * (kind == "PML")
-    return Space(cells, {0: KINDS[kind]}, Boundaries({"default": "free"}, 3), degree, Impedance(), slabs)
+    free = Boundaries({"default": "free"}, 3)
+    return Space(
+        cells, {0: KINDS[kind]}, free, degree, Impedance(), slabs, mechanisms={0: THREE} if kind == "lossy" else {}
+    )
 
 
 def tasks(kind: str, degree: int, few: Cells, many: Cells) -> dict[tuple[str, str, str], tuple[Any, float]]:

@@ -5,7 +5,7 @@ import pytest
 from commands import PUBLIC, acel, largest_difference, read_csv
 
 import acel_fenics as af
-from acel_fenics.plugins import Isotropic
+from acel_fenics.plugins import Fluid, Isotropic
 
 pytestmark = [pytest.mark.published, pytest.mark.skipif(not PUBLIC.exists(), reason="the published files are absent")]
 
@@ -29,6 +29,41 @@ def test_point_force_in_a_full_space():
         solver=af.Solver(degree=6, precision="single"),
     ).run().traces  # fmt: skip
     assert worst_misfit(traces, table["t"] + delay, {f"R.u{axis}": table[f"elastic_u{axis}"] for axis in "xyz"}) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("dim", "vp", "vs", "qp", "closest"),
+    [(2, 3116.724, 2093.494, 21.193, 0.031), (3, 3301.936, 2224.090, 14.343, 0.016)],
+)
+def test_point_force_in_a_lossy_full_space(dim, vp, vs, qp, closest):
+    """These have three mechanisms, and no constant Q is closer to them than that, to the digits given."""
+    table, delay, axes = read_csv(PUBLIC / f"visco{dim}d_force" / "traces.csv"), 1.3 / 18, "xyz"[:dim]
+    traces = af.Simulation(
+        af.LayeredBox((-35,) * dim, (525,) * dim, [af.Layer("solid")]),
+        {"solid": Isotropic(vp=vp, vs=vs, density=2000, qp=qp, qs=20)},
+        boundaries={"default": "pml"},
+        sources=[af.Force((0,) * dim, af.Ricker(18, delay), direction=np.eye(dim)[-1].tolist())],
+        receivers=[af.Receiver("R", (500,) * dim, record=["displacement"])],
+        time=af.Time(table["t"][-1] + delay, 1e-4),
+    ).run().traces  # fmt: skip
+    published = {f"R.u{ours}": table[f"u{theirs}"] for ours, theirs in zip(axes, "xyz"[:: 4 - dim], strict=True)}
+    assert worst_misfit(traces, table["t"] + delay, published) < closest + 5e-4
+
+
+def test_line_source_in_a_lossy_fluid():
+    table, delay = read_csv(PUBLIC / "viscoacoustic2d" / "traces.csv"), 0.03
+    t = np.linspace(-delay, delay, 601)
+    wavelet = af.Sampled((t + delay).tolist(), (t * np.exp(-((50 * np.pi * t) ** 2))).tolist())
+    traces = af.Simulation(
+        af.LayeredBox((-50, -50), (850, 50), [af.Layer("fluid")]),
+        {"fluid": Fluid(vp=1975.927, density=2000, qp=100)},
+        attenuation=af.Attenuation(reference_frequency=50),
+        boundaries={"default": "pml"},
+        sources=[af.Injection((0, 0), wavelet, amplitude=4 * np.pi / 2000)],
+        receivers=[af.Receiver("R", (800, 0), record=["pressure"])],
+        time=af.Time(table["t"][-1] + delay, 2e-5),
+    ).run().traces  # fmt: skip
+    assert worst_misfit(traces, table["t"] + delay, {"R.p": table["p"]}) < 0.025 + 5e-4
 
 
 def test_double_couple_in_a_full_space():

@@ -22,6 +22,8 @@ CASES: dict[str, tuple[Any, Any, str]] = {  # the upper and the lower material, 
     "free surface": (ROCK, ROCK, "free"),
     "orthorhombic": (ORTHORHOMBIC, ORTHORHOMBIC, "pml"),
     "tilted": (TILTED, TILTED, "pml"),
+    "lossy seabed": (af.Lossy(WATER, qp=200), af.Lossy(ROCK, qp=20, qs=10), "free"),
+    "lossy tilted": (af.Lossy(TILTED, qp=500, qs=300), af.Lossy(TILTED, qp=20, qs=10), "pml"),
 }
 
 
@@ -44,6 +46,7 @@ def energies(case: str, steps: int, degree: int) -> tuple[af.Simulation, list[fl
         {"upper": upper, "lower": lower},
         boundaries={"default": "pml", "top": top},
         pml=af.PML(thickness=1500, frequency_shift=1.0),
+        attenuation=af.Attenuation(reference_frequency=1.0),
         time=af.Time(1000),
         solver=af.Solver(degree=degree, precision="single"),
     )

@@ -20,7 +20,7 @@ log = logger(__name__)
 
 # The fastest rate, over the top of the band. Up to the first it costs no time step, and a further mechanism is cheaper
 # than the next.
-CEILINGS = (4, 8, 16, 32, 64)
+CEILINGS = (4, 8, 16, 32, 64, 128)
 ROUNDS = 3  # of shifting the fit's weight to the demands that it misses most
 
 
@@ -63,7 +63,7 @@ def _cheapest(demands: Demands, reference: float, count: int | None) -> tuple[Me
     best = attempt(size, ceilings[0])
     while best[1] > 1:
         more = attempt(size + 1, ceilings[0]) if not count and size < MOST_MECHANISMS else best
-        is_capped = len(ceilings) > 1 and max(best[0].rates) > 0.9 * ceilings[0] * demands.band[1]
+        is_capped = len(ceilings) > 1 and max(best[0].rates) > 0.5 * ceilings[0] * demands.band[1]
         faster = attempt(size, ceilings[1]) if is_capped and more[1] > max(1, 0.7 * best[1]) else best
         if min(more[1], faster[1]) > max(1, 0.95 * best[1]):
             break
@@ -72,17 +72,25 @@ def _cheapest(demands: Demands, reference: float, count: int | None) -> tuple[Me
 
 
 def _best(demands: Demands, reference: float, count: int, fastest: float) -> tuple[Mechanisms, float]:
-    low, high = np.log(demands.band)
-    bounds = math.log(demands.omega[0] / 1e3), math.log(fastest)
+    """From rates that start evenly over the band; and if those will not do, from some that reach to the fastest."""
+    (low, high), ceiling = np.log(np.divide(demands.band, reference)), math.log(fastest / reference)
     logs = (low + high) / 2 + (high - low + 1) * np.linspace(-0.5, 0.5, count) * (count > 1)
-    logs = logs - max(logs[-1] - bounds[1] + 0.1, 0)
-    counts, tried = np.ones(len(demands.rows)), []
+    best = _improved(demands, reference, logs - max(logs[-1] - ceiling + 0.1, 0), ceiling)
+    if best[1] <= 1:
+        return best
+    wider = np.linspace(ceiling - 0.1, (low + high) / 2, count)
+    return min(best, _improved(demands, reference, wider, ceiling), key=lambda one: one[1])
+
+
+def _improved(demands: Demands, reference: float, logs: Reals, ceiling: float) -> tuple[Mechanisms, float]:
+    """`logs` and their `ceiling` are of the rates over the reference frequency."""
+    counts, tried, bounds = np.ones(len(demands.rows)), [], (math.log(demands.omega[0] / 1e3 / reference), ceiling)
     for _ in range(ROUNDS):
         omega, emphasis = demands.emphasis(counts)
         blank = Mechanisms(reference, (), tuple(omega.tolist()), tuple(emphasis.tolist()))
         wanted = np.array([np.interp(np.log(omega), np.log(demands.omega), law) for law in demands.laws])
-        logs = least_squares(_misfits, logs, bounds=bounds, args=(blank, wanted), xtol=1e-2, ftol=1e-2, gtol=None).x
-        found = replace(blank, rates=tuple(float(f"{rate:.3g}") for rate in np.unique(np.exp(logs))))
+        logs = least_squares(_misfits, logs, bounds=bounds, args=(blank, wanted), xtol=1e-3, ftol=1e-2, gtol=None).x
+        found = replace(blank, rates=tuple(float(f"{rate:.3g}") for rate in reference * np.unique(np.exp(logs))))
         misses = demands.misses(found.nearest(wanted) @ found.responses(demands.omega))
         tried.append((found, float(misses.max())))
         counts *= (misses / misses.max()) ** 2
@@ -90,6 +98,6 @@ def _best(demands: Demands, reference: float, count: int, fastest: float) -> tup
 
 
 def _misfits(logs: Reals, blank: Mechanisms, wanted: np.ndarray) -> Reals:
-    trial = replace(blank, rates=tuple(np.exp(logs)))
+    trial = replace(blank, rates=tuple(blank.reference * np.exp(logs)))
     errors = trial.nearest(wanted) @ trial.responses(np.array(blank.omega)) - wanted
     return (errors * blank.emphasis).view(float).ravel() / np.abs(wanted - 1).max()
