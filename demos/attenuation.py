@@ -1,6 +1,7 @@
 """One marine shot over soft sediment and rock, with and without their losses."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from common import check, parser, save, set_up
@@ -14,7 +15,7 @@ args = parser(__doc__).parse_args()
 frequency, end = (2.0, 3.0) if args.quick else (8.0, 3.0)
 
 box = af.LayeredBox((-100, -700), (2100, 0), [af.Layer("sea"), af.Layer("sediment", -150), af.Layer("rock", -450)])
-elastic = {
+elastic: dict[str, Any] = {
     "sea": Fluid(vp=1500, density=1030),
     "sediment": Isotropic(vp=1900, vs=700, density=1900),
     "rock": Isotropic(vp=3400, vs=1900, density=2400),

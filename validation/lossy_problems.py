@@ -31,8 +31,8 @@ def problem(seed: int, dim: int) -> dict[str, Any]:
 def truth(posed: Mapping[str, Any], t: Reals) -> Mapping[str, Reals]:
     """The exact traces of a problem."""
     top: Any = "free" if posed["boundaries"]["top"] == "free" else "unbounded"
-    parts = (posed[key] for key in ("domain", "materials", "sources", "receivers"))
-    return layered_traces(*parts, t, top=top, attenuation=posed["attenuation"])  # type: ignore[call-arg]
+    model, stations = (posed["domain"], posed["materials"]), (posed["sources"], posed["receivers"])
+    return layered_traces(*model, *stations, t, top=top, attenuation=posed["attenuation"])
 
 
 def _losses(rng: np.random.Generator, material: Any, central: float, reference: float) -> dict[str, float]:

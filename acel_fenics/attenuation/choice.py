@@ -26,7 +26,7 @@ ROUNDS = 3  # of shifting the fit's weight to the demands that it misses most
 
 def choose(losses: Mapping[Any, Loss], reference: float, survey: Survey, options: Attenuation) -> dict[Any, Mechanisms]:
     """For materials, given the distinct losses of each and the angular frequency of their speeds."""
-    band = options.band and (2 * np.pi * options.band[0], 2 * np.pi * options.band[1])
+    band = (2 * np.pi * options.band[0], 2 * np.pi * options.band[1]) if options.band else None
     band = band or (None if survey.spectra else (reference / 3, 3 * reference))
     chosen = {}
     for key, loss in losses.items():

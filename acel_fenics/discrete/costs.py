@@ -22,7 +22,7 @@ def stage_cost(nodes: int, fields: int, axes: float, dense: int, borne: int = 0)
 
     `dense` is the number of fields that are projected from points, and `borne` that of the mechanisms' stresses.
     """
-    return nodes * (fields * (1 + 0.4 * axes) + 0.3 * borne) + 0.012 * nodes**2 * dense
+    return nodes * (fields * (1 + 0.4 * axes) + 0.55 * borne) + 0.012 * nodes**2 * dense
 
 
 def ader_cost(nodes: int, fields: int, axes: float, dense: int, borne: int = 0) -> float:

@@ -222,7 +222,9 @@ class Media:
         smooth = smoothing(self.dim, self._element.degree)
         if self._element.first_format or not (is_rough := smooth.is_rough(constants)).any():
             return constants
-        fine = sample_material(material, self._points_in(cells[is_rough], smooth.points)).reshaped(is_rough.sum(), -1)
+        fine = sample_material(material, self._points_in(cells[is_rough], smooth.points)).reshaped(
+            -1, len(smooth.points)
+        )
         constants.values[is_rough] = smooth(fine)
         if constants.loss and fine.loss:
             constants.loss.values[is_rough] = smooth.projected(fine.loss.values)

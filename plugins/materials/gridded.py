@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import binary_dilation, distance_transform_edt, generate_binary_structure
@@ -104,7 +105,7 @@ class Gridded(GridLayout):
         fluid: Fluid | None = None
         solid = None
         if is_water.any():
-            water = dict(zip(("vp", "density"), only(is_water, vp, density), strict=True))
+            water: dict[str, Any] = dict(zip(("vp", "density"), only(is_water, vp, density), strict=True))
             if "qp" in losses and losses["qp"].values[is_water].any():
                 water["qp"] = only(is_water, losses["qp"])[0]
             beside_or_below = generate_binary_structure(is_water.ndim, 1)
@@ -115,7 +116,7 @@ class Gridded(GridLayout):
             )
         if not is_water.all():
             rock = {"vp": vp, "vs": vs, "density": density} | losses
-            solid = Isotropic(**dict(zip(rock, only(~is_water, *rock.values()), strict=True)))
+            solid = Isotropic(**dict[str, Any](zip(rock, only(~is_water, *rock.values()), strict=True)))
 
         heights, wetness = vs.axes[-1][::-1], vs.with_values(is_water.astype(float))
         levels = np.concatenate(
@@ -151,8 +152,7 @@ class Gridded(GridLayout):
         for key in ("qp", "qs"):
             if isinstance(value := getattr(self, key), str | Path):
                 opened = GridFile(self, value)
-                name = next(filter(None, map(opened.find, Q_NAMES[key])), None)
-                found[key] = opened.pick(name, "1")
+                found[key] = opened.pick(next(filter(None, map(opened.find, Q_NAMES[key])), None), "1")
             elif value is not None:
                 found[key] = value
         if "qp" in found or "qs" not in found:
