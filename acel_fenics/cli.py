@@ -20,7 +20,7 @@ from acel_fenics.commands.plot import plot
 from acel_fenics.commands.run import run
 from acel_fenics.commands.verify import verify
 from acel_fenics.errors import InputError, RunError
-from acel_fenics.logs import logger
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError
+from acel_fenics.support.arrays import Reals
 from acel_fenics.traces import Traces, by_quantity
 
 __all__ = ["draw_gather", "draw_section", "draw_traces"]

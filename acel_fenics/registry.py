@@ -7,8 +7,8 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.options import build, parameters
 from acel_fenics.problem.losses import KEYS, Lossy
+from acel_fenics.support.options import build, parameters
 
 Kind = Literal["flux", "material", "integrator"]
 Factory = Callable[..., Any]

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from acel_fenics.discrete.prescribed import InitialState, Wave
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, on_all_ranks
-from acel_fenics.logs import logger
 from acel_fenics.marching.check import Check
 from acel_fenics.marching.run import Observer, Run
 from acel_fenics.marching.setup import Setup
@@ -28,6 +27,7 @@ from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Attenuation, Output, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
+from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
 
 log = logger(__name__)

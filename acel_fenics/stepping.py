@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals, aligned_zeros
 from acel_fenics.errors import require_positive
+from acel_fenics.support.arrays import Integers, Reals, aligned_zeros
 
 
 class Cluster(Protocol):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import unknown
+from acel_fenics.support.arrays import Reals
 
 
 class Traces(Mapping[str, Reals]):

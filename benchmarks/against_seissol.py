@@ -13,7 +13,7 @@ import subprocess
 import numpy as np
 from harness import PEERS_RATE, WATER, arithmetic_rate, bandwidth, best_times, cube, row, stepper, table
 
-from acel_fenics.element import Element
+from acel_fenics.discrete.element import Element
 from acel_fenics.kernel import bernstein
 
 SEISSOL = {"double": 8.8, "single": 5.6}  # where the matrix product ran at PEERS_RATE

@@ -8,8 +8,7 @@ from commands import ROOT, largest_difference
 from meshes import disagreement, distorted, make_space
 
 import acel_fenics as af
-from acel_fenics import verification
-from acel_fenics.checks import flux
+from acel_fenics.checks import flux, verification
 from acel_fenics.commands.verify import verify
 from acel_fenics.operators.flux_matrix import FluxMatrix
 from acel_fenics.plugins import LSERK4

@@ -6,8 +6,8 @@ from commands import acel
 from meshes import ROCK, WATER
 
 import acel_fenics as af
-from acel_fenics import verification
 from acel_fenics.accuracy import dispersion
+from acel_fenics.checks import verification
 from acel_fenics.commands.verify import verify
 from acel_fenics.exact import reflected_wave, scholte_wave, stoneley_wave
 from acel_fenics.plugins import Fluid, Isotropic, Thomsen

@@ -8,9 +8,9 @@ import pytest
 from meshes import distorted
 
 import acel_fenics as af
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.samples import _samples_at
-from acel_fenics.element import Element
 from acel_fenics.errors import format_point
 from acel_fenics.inputs.models.grids import require_heights
 from acel_fenics.mesh.cells import Cells

@@ -8,11 +8,11 @@ from dolfinx.mesh import meshtags
 from meshes import EVERY_BOUNDARY, compare, distorted, every_class, make_space, random_state, rusanov, slabs
 
 import acel_fenics as af
-from acel_fenics.arrays import spans
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import Central, Impedance, Penalty, Upwind
+from acel_fenics.support.arrays import spans
 
 
 @pytest.mark.parametrize(

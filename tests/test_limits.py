@@ -15,12 +15,13 @@ from commands import ROOT, command
 from meshes import distorted, make_space, shot
 
 import acel_fenics as af
-from acel_fenics import machine, simulation
+from acel_fenics import simulation
 from acel_fenics.kernel import build, compiler
 from acel_fenics.mesh import unlisted
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.outputs import sizes
+from acel_fenics.support import machine
 
 
 @pytest.mark.parametrize(

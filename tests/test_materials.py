@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from meshes import distorted, make_space
 
 import acel_fenics as af
-from acel_fenics import voigt
 from acel_fenics.exact.harmonic import constants_of
 from acel_fenics.plugins import Anisotropic, Fluid, Isotropic, Orthorhombic, Thomsen, TransverselyIsotropic
+from acel_fenics.problem import voigt
 
 angles = st.floats(-180, 180)
 SHALE = {"vp": 3000, "vs": 1500, "epsilon": 0.22, "delta": 0.1, "gamma": 0.15, "density": 2400}

@@ -22,8 +22,8 @@ from meshes import (
 
 import acel_fenics as af
 from acel_fenics.clusters.operator import ClusteredOperator
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.excitation import Excitation
-from acel_fenics.element import Element
 from acel_fenics.kernel import bernstein, build
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator

@@ -6,8 +6,8 @@ from meshes import WATER, RandomSolid, distorted
 from scipy.linalg import block_diag
 
 import acel_fenics as af
+from acel_fenics.discrete.element import Element, exponents
 from acel_fenics.discrete.media import Media
-from acel_fenics.element import Element, exponents
 from acel_fenics.kernel.symmetry import Factors, product
 from acel_fenics.marching import schedule
 from acel_fenics.mesh.cells import Cells

@@ -26,8 +26,8 @@ from mpi4py import MPI
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.arrays import Reals
-from acel_fenics.logs import logger, say
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger, say
 
 HERE = Path(__file__).resolve().parent
 DEFAULT_TOLERANCE = 0.01

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.arrays import Reals
 from acel_fenics.clusters.operator import ClusteredOperator
-from acel_fenics.logs import say
 from acel_fenics.marching import stability
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import say
 
 WATER = Fluid(vp=1500, density=1000)
 KINDS = {2: ("plane", "rough", "gridded"), 3: ("plane", "rough", "gridded", "island")}

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import acel_fenics as af
-from acel_fenics import verification
-from acel_fenics.logs import say
+from acel_fenics.checks import verification
+from acel_fenics.support.logs import say
 
 WAVES = ("plane", "rayleigh", "stoneley", "scholte")
 

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.logs import say
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.logs import say
 
 HEIGHT = 1500.0
 KINDS = ("absorbing", "sponge", "pml")

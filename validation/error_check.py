@@ -15,7 +15,7 @@ import numpy as np
 from census import HERE, cached_truth, seeds
 
 import acel_fenics as af
-from acel_fenics.logs import quiet, say
+from acel_fenics.support.logs import quiet, say
 
 COUNTED = 0.001, 0.3
 FLAWS = ("tolerance", "size", "pml", "degree", "absorbing", "size", "tolerance", "sponge")

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.arrays import Reals
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.arrays import Reals
 
 SETTINGS = {"fluid": 4, "solid": 6, "land": 35, "marine": 40, "plate": 10, "ice": 5}
 HARDSHIPS = {2: {None: 50, "soft": 22, "thin": 18, "far": 10}, 3: {None: 65, "soft": 20, "thin": 15}}

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import acel_fenics as af
-from acel_fenics import verification
-from acel_fenics.logs import say
+from acel_fenics.checks import verification
+from acel_fenics.support.logs import say
 
 FLUXES = {"central": ":", "penalty": "-", "upwind": "--"}
 

@@ -14,8 +14,8 @@ import numpy as np
 
 import acel_fenics as af
 from acel_fenics.exact import layered_traces
-from acel_fenics.logs import say
 from acel_fenics.plugins import Isotropic
+from acel_fenics.support.logs import say
 
 WIDTH, DELAY, STATION = 0.11, 0.66, (8000, 6000)
 CHANNELS = ("R.vx", "R.vy", "R.vz")

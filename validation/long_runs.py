@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.logs import say
 from acel_fenics.marching.noise import fill_with_noise
 from acel_fenics.plugins import Fluid, Isotropic, Orthorhombic, Thomsen
+from acel_fenics.support.logs import say
 
 WATER, ROCK = Fluid(vp=1500, density=1000), Isotropic(vp=3000, vs=1500, density=2500)
 ORTHORHOMBIC = Orthorhombic(**Orthorhombic.example)

@@ -9,9 +9,9 @@ import flat_problems
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.arrays import Reals
 from acel_fenics.exact import layered_traces
 from acel_fenics.problem.wavelets import central_frequency
+from acel_fenics.support.arrays import Reals
 
 DECIBELS = 20 / math.log(10)  # in a neper
 

@@ -12,8 +12,8 @@ import numpy as np
 import acel_fenics as af
 from acel_fenics.accuracy.waves import LOSS, PREDICTOR_LOSS, READING, SHAPE, miss
 from acel_fenics.exact import ExactWave, plane_wave
-from acel_fenics.logs import say
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.logs import say
 
 SPEED, SPACING, PERIODS = 1000.0, 100.0, 6
 BRICKS = {2: 6, 3: 4}

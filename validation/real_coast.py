@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import acel_fenics as af
-from acel_fenics.logs import say
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.logs import say
 
 UTM_ZONE = 53
 LOW, HIGH = (423_000, 3_686_000, -4000), (435_000, 3_700_000, 1000)

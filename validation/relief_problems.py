@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.arrays import Reals
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.arrays import Reals
 
 KINDS = ("coast", "seabed", "hills", "basin", "body")
 TRUTH = 0.01 / 8

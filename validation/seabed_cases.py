@@ -4,8 +4,8 @@ import argparse
 
 import acel_fenics as af
 from acel_fenics.exact import Seabed, seabed_traces
-from acel_fenics.logs import say
 from acel_fenics.plugins import Fluid, Isotropic
+from acel_fenics.support.logs import say
 
 STATIONS = {
     "H1": (1500, 0, 150),

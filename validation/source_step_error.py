@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import acel_fenics as af
-from acel_fenics.logs import say
 from acel_fenics.marching.step_error import FLUID_SOURCE, SOLID_SOURCE
 from acel_fenics.plugins import ADER, Fluid, Isotropic
+from acel_fenics.support.logs import say
 
 WAVELET, WATER, ROCK = af.Ricker(3.0), Fluid(vp=1500, density=1000), Isotropic(vp=2600, vs=1500, density=2000)
 

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from acel_fenics.accuracy.dispersion import SLOWEST_TAIL
-from acel_fenics.accuracy.survey import Survey
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.waves import PREDICTOR_LOSS
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import SHIFT_SLOPE
 from acel_fenics.problem.sources import Force, Moment
+from acel_fenics.support.arrays import Reals
 
 BINS = 2  # of the frequency, in an octave
 CONVERSION = 0.15  # what an absorbing face returns at best in a solid, as another kind of wave
@@ -41,7 +41,7 @@ class Side:
         leak: The rate at which the ringing of solid layers that meet it dies away; infinite if none rings.
         to_fluid_source: Its distance from the nearest source in a fluid.
         stiffness: The greatest `Stratum.stiffness`.
-        recorded: The least of `Survey.recorded`.
+        recorded: The least of `Scope.recorded`.
     """
 
     axis: int
@@ -91,15 +91,15 @@ class Echo:
         front: The image behind the side itself.
     """
 
-    def __init__(self, side: Side, survey: Survey, shift: float = 0.0) -> None:
-        self._side, self._dim, self._shift, self._duration = side, survey.sources.shape[1], shift, survey.duration
-        waves, (lowest, highest) = _waves(side, survey), survey.extreme_spectra
+    def __init__(self, side: Side, scope: Scope, shift: float = 0.0) -> None:
+        self._side, self._dim, self._shift, self._duration = side, scope.sources.shape[1], shift, scope.duration
+        waves, (lowest, highest) = _waves(side, scope), scope.extreme_spectra
         self.central = highest.central
         spectra = [highest] if lowest is highest else [lowest, highest]
         low = min(spectrum.omega[0] for spectrum in spectra)
         bins = [np.floor(BINS * np.log2(spectrum.omega / low)).astype(int) for spectrum in spectra]
         count = max(which[-1] for which in bins) + 1
-        self.s = 1 / survey.duration + 1j * low * 2 ** ((np.arange(count) + 0.5) / BINS)
+        self.s = 1 / scope.duration + 1j * low * 2 ** ((np.arange(count) + 0.5) / BINS)
         self._speed, offset, self._along, self._across, self._spreads, self._tail, *depths = np.array(
             waves * len(spectra)
         ).T[..., None]
@@ -112,10 +112,10 @@ class Echo:
         has_near_field = of_each([not isinstance(spectrum.source, Force) for spectrum in spectra])
         energy = of_each([np.bincount(which, one.share, count) for one, which in zip(spectra, bins, strict=True)])
         energy *= (1 + phase) ** (self._dim - 3.0) * (1 + has_near_field / phase) ** 2
-        records = [energy, energy / np.abs(self.s) ** 2][: 1 + survey.records_displacement]
+        records = [energy, energy / np.abs(self.s) ** 2][: 1 + scope.records_displacement]
         shares = np.max([record / record.sum(axis=1, keepdims=True) for record in records], axis=0)
         weights = np.sqrt(shares) * self._gain(*depths) / side.recorded
-        matters = weights.max(axis=0) > 0.05 * survey.budget.echo
+        matters = weights.max(axis=0) > 0.05 * scope.budget.echo
         self.s, self.weights = self.s[matters], weights[:, matters]
         self._wavenumber = np.abs(self.s) / self._speed
         self._direct = self._spreading(self._wavenumber * offset)
@@ -188,17 +188,17 @@ def _pade_miss(phase: Reals, order: int) -> Reals:
     return np.abs((even - odd) / (even + odd) - np.exp(-phase))
 
 
-def _waves(side: Side, survey: Survey) -> list[tuple[float, ...]]:
+def _waves(side: Side, scope: Scope) -> list[tuple[float, ...]]:
     """For the worst pairs of source and receiver, and each kind of wave: its speed, the offset, the mirror source's
     distance along and across the side, whether it spreads as a body wave, its tail's decay, and the pair's depths.
     """
-    count, stations, vertical = len(survey.sources), survey.stations, survey.sources.shape[1] - 1
-    sources = _outermost(survey.sources, side.depths[:count])
-    receivers = count + _outermost(survey.receivers, side.depths[count:]) if len(survey.receivers) else sources
+    count, stations, vertical = len(scope.sources), scope.stations, scope.sources.shape[1] - 1
+    sources = _outermost(scope.sources, side.depths[:count])
+    receivers = count + _outermost(scope.receivers, side.depths[count:]) if len(scope.receivers) else sources
     first, second = (ends.ravel() for ends in np.meshgrid(sources, receivers))
     apart = np.abs(stations[first] - stations[second])
-    least = min(side.speeds) / survey.spectra[-1].central
-    offset = np.maximum(np.linalg.norm(apart, axis=1), 0.01 * least if len(survey.receivers) else 10 * least)
+    least = min(side.speeds) / scope.spectra[-1].central
+    offset = np.maximum(np.linalg.norm(apart, axis=1), 0.01 * least if len(scope.receivers) else 10 * least)
     along = np.linalg.norm(np.delete(apart, side.axis, axis=1), axis=1)
     gaps = np.minimum(np.abs(stations[:, side.axis] - side.position), side.clearance)
     across = np.maximum(gaps[first] + gaps[second], least)
@@ -214,7 +214,7 @@ def _waves(side: Side, survey: Survey) -> list[tuple[float, ...]]:
     for k in {int((ranking + 1e-9 * offset / offset.max()).argmax()) for ranking in rankings}:
         for speed in speeds:
             # A layer that rings sends waves up and down for as long, and they graze a side.
-            for detour in {0.0, side.detour, speed / max(side.leak, 2 / survey.duration)}:
+            for detour in {0.0, side.detour, speed / max(side.leak, 2 / scope.duration)}:
                 waves.append(
                     (speed, offset[k], along[k] + detour, across[k], 1, 0, depths[first[k]], depths[second[k]])
                 )

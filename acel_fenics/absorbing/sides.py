@@ -6,32 +6,32 @@ from itertools import combinations
 import numpy as np
 
 from acel_fenics.absorbing.echo import Side
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.strata import Strata, Stratum
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import backwardness
 from acel_fenics.discrete.media import Media
 from acel_fenics.errors import InputError
 from acel_fenics.mesh.boundaries import LAYERED, Boundaries, sides
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.support.arrays import Reals
 
 MIRRORS = ("free", "rigid", "periodic")
 BOUNCES = 10  # between two mirrors, after which what is left is in too narrow a band to count
 
 
-def of_box(strata: Strata, boundaries: Boundaries, survey: Survey) -> dict[str, Side]:
+def of_box(strata: Strata, boundaries: Boundaries, scope: Scope) -> dict[str, Side]:
     """By name."""
     box, stack, found = strata.box, list(strata.layers.values()), {}
     if boundaries.on_side("top") in LAYERED and not strata.has_level_top:
         kind = boundaries.on_side("top")
         raise InputError(f"boundaries.top: a {kind} needs the first layer to start at the top of the box")
     bounds = np.array([box.min, box.max], dtype=float)
-    is_fluid = strata.media_at(survey.stations)[1]
-    depths = np.where(is_fluid, strata.distance_to_free(boundaries, survey.stations), np.inf)
-    guided = strata.guided_speeds(boundaries, survey.spectrum).min() if survey.spectrum else math.inf
+    is_fluid = strata.media_at(scope.stations)[1]
+    depths = np.where(is_fluid, strata.distance_to_free(boundaries, scope.stations), np.inf)
+    guided = strata.guided_speeds(boundaries, scope.spectrum).min() if scope.spectrum else math.inf
     axes = {axis for name, (axis, _) in sides(len(box.min)).items() if boundaries.on_side(name) == "pml"}
-    in_fluid = survey.sources[is_fluid[: len(survey.sources)]]
-    leak = _leak(stack, boundaries, survey.spectrum.highest) if survey.spectrum else math.inf
+    in_fluid = scope.sources[is_fluid[: len(scope.sources)]]
+    leak = _leak(stack, boundaries, scope.spectrum.highest) if scope.spectrum else math.inf
     backward = [layer.backwardness(axes) for layer in stack]
     for name, (axis, high) in sides(len(box.min)).items():
         along = {"top": slice(1), "bottom": slice(-1, None)}.get(name, slice(None))
@@ -49,12 +49,12 @@ def of_box(strata: Strata, boundaries: Boundaries, survey: Survey) -> dict[str, 
             leak=math.inf if is_level else leak,
             to_fluid_source=np.abs(in_fluid[:, axis] - bounds[high, axis]).min(initial=np.inf),
             stiffness=max(layer.stiffness for layer in stack[along]),
-            recorded=survey.recorded(is_fluid).min(initial=1),
+            recorded=scope.recorded(is_fluid).min(initial=1),
         )
     return found
 
 
-def of_mesh(cells: Cells, media: Media, boundaries: Boundaries, survey: Survey) -> dict[str, Side]:
+def of_mesh(cells: Cells, media: Media, boundaries: Boundaries, scope: Scope) -> dict[str, Side]:
     """Likewise, from the cells at each side of a mesh's bounding box."""
     found, comm, fastest = {}, cells.comm, media.fastest_speeds()
     axes = {axis for (axis, _), kind in boundaries.layered_sides(cells).items() if kind == "pml"}
@@ -71,7 +71,7 @@ def of_mesh(cells: Cells, media: Media, boundaries: Boundaries, survey: Survey) 
             guided=math.inf,
             is_solid=is_solid,
             detour=_detour(boundaries, cells.bounds, axis, False),
-            depths=np.full(len(survey.stations), np.inf),
+            depths=np.full(len(scope.stations), np.inf),
             backwardness=max(comm.allgather(backwardness(media, own, axes).max(initial=0))),
         )
     return found

@@ -8,15 +8,15 @@ from scipy.optimize import brentq
 
 from acel_fenics.absorbing.echo import Echo, Side
 from acel_fenics.absorbing.sheets import MOST_SHEETS, design
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Reals
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.discrete.absorber import Slab, damping_along, interior
 from acel_fenics.errors import InputError
-from acel_fenics.logs import logger
 from acel_fenics.mesh.boundaries import Boundaries, sides
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.settings import PML, Sponge
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -33,7 +33,7 @@ class Layers:
     boundaries: Boundaries
     pml: PML
     sponge: Sponge
-    survey: Survey
+    scope: Scope
 
     def surround(self, lattice: Lattice, degree: int, sizes: Reals, roughly: bool) -> tuple[Lattice, list[Slab], float]:
         """Add layers outside a box, in sheets of cells that start at the `sizes` (2, dim) of those at its sides.
@@ -80,15 +80,15 @@ class Layers:
 
     def report(self, echo: float, is_box: bool) -> None:
         """Say what a PML's echo, and that of the absorbing sides, will be, where it is beyond the tolerance."""
-        survey, tolerance = self.survey, self.survey.budget.tolerance
+        scope, tolerance = self.scope, self.scope.budget.tolerance
         if echo > tolerance:
-            what = "the static displacement and the waves" if survey.records_displacement else "the waves"
+            what = "the static displacement and the waves" if scope.records_displacement else "the waves"
             remedy = "leave more room round the stations"
             if not is_box or _is_plain(self.pml):
                 remedy = "make it thicker" + ", or leave its thickness, cells and damping out" * is_box
             log.warning("the PML may return about %s of %s: %s", percent(echo), what, remedy)
         bare = {name: side for name, side in self.sides.items() if self.boundaries.on_side(name) == "absorbing"}
-        if is_box and bare and survey.spectra and len(survey.receivers):
+        if is_box and bare and scope.spectra and len(scope.receivers):
             echoes = {name: self._echo_of(side, None, None) for name, side in bare.items()}
             if loud := [name for name, echo in echoes.items() if echo > tolerance]:
                 message = "the absorbing sides (%s) may echo by about %s, which the tolerance leaves out: use 'pml'"
@@ -103,29 +103,29 @@ class Layers:
     @property
     def _lowest(self) -> float:
         """The lowest central angular frequency. With no wavelet, a wave as long as the domain stands in."""
-        if self.survey.spectra:
-            return self.survey.extreme_spectra[0].central
+        if self.scope.spectra:
+            return self.scope.extreme_spectra[0].central
         positions = np.reshape([side.position for side in self.sides.values()], (-1, 2))
         return 2 * np.pi * max(side.speeds[1] for side in self.sides.values()) / math.dist(*positions.T)
 
     def _round_box(
         self, side: Side, high: int, options: PML | Sponge, degree: int, size: float, roughly: bool
     ) -> tuple[Slab, float]:
-        survey = self.survey
-        if roughly or isinstance(options, Sponge) or _is_plain(options) or not survey.spectra:
-            wavelength = 2 * np.pi * side.speeds[1] / self._lowest if survey.spectra else 0.0
+        scope = self.scope
+        if roughly or isinstance(options, Sponge) or _is_plain(options) or not scope.spectra:
+            wavelength = 2 * np.pi * side.speeds[1] / self._lowest if scope.spectra else 0.0
             slab = _plain(side, high, options, degree, size, wavelength)
             return slab, 0.0 if roughly else self._echo_of(side, slab, degree)
-        echo, most = Echo(side, survey, options.frequency_shift or 0.0), MOST_SHEETS[len(self.sides) // 2]
-        sheets = design(echo, side, size, degree, survey.budget.echo / math.sqrt(2), most, survey.duration)
+        echo, most = Echo(side, scope, options.frequency_shift or 0.0), MOST_SHEETS[len(self.sides) // 2]
+        sheets = design(echo, side, size, degree, scope.budget.echo / math.sqrt(2), most, scope.duration)
         slab = Slab(side.axis, high, options, sum(sheets.widths), len(sheets.widths))
-        return replace(slab, widths=sheets.widths, rates=sheets.rates, duration=survey.duration), sheets.echo
+        return replace(slab, widths=sheets.widths, rates=sheets.rates, duration=scope.duration), sheets.echo
 
     def _echo_of(self, side: Side, slab: Slab | None, degree: int | None) -> float:
         """Of a plain PML, in sheets of a degree or else finely resolved; or of a bare side."""
-        if not (self.survey.spectra and len(self.survey.receivers)) or (slab and isinstance(slab.options, Sponge)):
+        if not (self.scope.spectra and len(self.scope.receivers)) or (slab and isinstance(slab.options, Sponge)):
             return 0.0
-        echo = Echo(side, self.survey, getattr(slab and slab.options, "frequency_shift", 0.0))
+        echo = Echo(side, self.scope, getattr(slab and slab.options, "frequency_shift", 0.0))
         image, echoes = echo.front, []
         if slab:
             rates, ratio = slab.peak(side.speeds[1]) * slab.levels, getattr(slab.options, "multiaxial", None)

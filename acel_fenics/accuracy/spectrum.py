@@ -8,9 +8,9 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.ndimage import uniform_filter1d
 
-from acel_fenics.arrays import Reals
 from acel_fenics.problem.sources import Moment, PointSource
 from acel_fenics.problem.wavelets import Sampled, resolving_times
+from acel_fenics.support.arrays import Reals
 
 BINS = 16  # in an octave
 FADE = 0.1  # of the run: a wavelet that outlasts it fades over this, or the cut would count as a click

@@ -11,7 +11,6 @@ import numpy as np
 
 from acel_fenics.accuracy import dispersion
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.absorber import stiffness_backwardness
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.mesh.boundaries import Boundaries, sides
@@ -19,6 +18,7 @@ from acel_fenics.mesh.box import PINCH, Layer, LayeredBox, interfaces
 from acel_fenics.problem.constants import sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
 from acel_fenics.problem.placement import Level
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 AT_TOP, AT_BOTTOM = slice(128), slice(128, 256)  # the samples that lie on a layer's faces
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Reals
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.attenuation.demands import Demands
 from acel_fenics.attenuation.laws import Loss
 from acel_fenics.attenuation.mechanisms import Mechanisms
-from acel_fenics.logs import logger
 from acel_fenics.problem.settings import MOST_MECHANISMS, Attenuation
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -24,23 +24,23 @@ CEILINGS = (4, 8, 16, 32, 64, 128)
 ROUNDS = 3  # of shifting the fit's weight to the demands that it misses most
 
 
-def choose(losses: Mapping[Any, Loss], reference: float, survey: Survey, options: Attenuation) -> dict[Any, Mechanisms]:
+def choose(losses: Mapping[Any, Loss], reference: float, scope: Scope, options: Attenuation) -> dict[Any, Mechanisms]:
     """For materials, given the distinct losses of each and the angular frequency of their speeds."""
     band = (2 * np.pi * options.band[0], 2 * np.pi * options.band[1]) if options.band else None
-    band = band or (None if survey.spectra else (reference / 3, 3 * reference))
+    band = band or (None if scope.spectra else (reference / 3, 3 * reference))
     chosen = {}
     for key, loss in losses.items():
-        demands = Demands.of(loss, list(losses.values()), reference, survey, band)
+        demands = Demands.of(loss, list(losses.values()), reference, scope, band)
         chosen[key], excess = _cheapest(demands, reference, options.mechanisms)
         count, (low, high) = len(chosen[key].rates), np.divide(demands.band, 2 * np.pi)
         message = "materials.%s: %d relaxation mechanism%s; from %.3g to %.3g Hz the worst error in Q is %.2g%%"
         log.info(
             message, key, count, "s" * (count > 1), low, high, min(100 * q_error(chosen[key], loss, demands.band), 99)
         )
-        if excess * survey.budget.attenuation > survey.budget.tolerance:
+        if excess * scope.budget.attenuation > scope.budget.tolerance:
             remedy = "; leave out attenuation.mechanisms" * bool(options.mechanisms)
             message = "materials.%s: the mechanisms miss its law of loss by %.2g times the tolerance%s"
-            log.warning(message, key, excess * survey.budget.attenuation / survey.budget.tolerance, remedy)
+            log.warning(message, key, excess * scope.budget.attenuation / scope.budget.tolerance, remedy)
     return chosen
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Reals
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.attenuation.laws import Loss
+from acel_fenics.support.arrays import Reals
 
 BINS = 9  # in an octave
 FAINTEST = 1e-4  # of a lossless wave's amplitude: a trace that is weaker still need not be right
@@ -36,7 +36,7 @@ class Demands:
 
     @classmethod
     def of(
-        cls, loss: Loss, others: Sequence[Loss], reference: float, survey: Survey, band: tuple[float, float] | None
+        cls, loss: Loss, others: Sequence[Loss], reference: float, scope: Scope, band: tuple[float, float] | None
     ) -> "Demands":
         """For the points of a material, whose waves may have come through `others`.
 
@@ -44,10 +44,10 @@ class Demands:
             loss: Of some points, which hold its extremes.
             others: Likewise, for all lossy materials.
             reference: The angular frequency of their speeds.
-            survey: The run.
+            scope: The run.
             band: Angular frequencies between which the law itself is to hold.
         """
-        ends = [*(band or ()), *(spectrum.omega[k] for spectrum in survey.spectra for k in (0, -1))]
+        ends = [*(band or ()), *(spectrum.omega[k] for spectrum in scope.spectra for k in (0, -1))]
         omega = np.geomspace(min(ends), max(ends), 2 + math.ceil(BINS * math.log2(max(ends) / min(ends))))
         omega = np.union1d(omega, band or ())
         slownesses = _span(loss).slownesses(1j * omega, reference)[:, 0]
@@ -55,17 +55,17 @@ class Demands:
         fastest = np.max([-omega * _span(other).slownesses(1j * omega, reference)[-1, 0].imag for other in others], 0)
         rows, law_of, shares = [], [], []
         for law, decay in enumerate(decays):
-            for sent, longest in _spectra(survey, omega):
+            for sent, longest in _spectra(scope, omega):
                 for time in longest * np.array(TIMES):
                     for before in (0, longest - time):
                         left = sent * np.exp(-2 * (time * decay + before * fastest))
                         left /= max(left.sum(), FAINTEST**2)
-                        rows.append(np.sqrt(left) * np.hypot(1, omega * time / 2) / survey.budget.attenuation)
+                        rows.append(np.sqrt(left) * np.hypot(1, omega * time / 2) / scope.budget.attenuation)
                         law_of.append(law)
                         shares += [left] * (longest > 0 and not before)
             if band:
                 inside = np.flatnonzero((band[0] <= omega) & (omega <= band[1]))
-                allowed = OVER_BAND * survey.budget.tolerance * np.abs((slownesses[law] ** 2).imag)
+                allowed = OVER_BAND * scope.budget.tolerance * np.abs((slownesses[law] ** 2).imag)
                 rows += list((np.eye(len(omega)) / allowed)[inside])
                 law_of += [law] * len(inside)
         if band is None:
@@ -96,12 +96,12 @@ def _span(loss: Loss) -> Loss:
     return Loss(np.column_stack([values, values]), np.ones(len(values)), loss.exponent)
 
 
-def _spectra(survey: Survey, omega: Reals) -> Iterator[tuple[Reals, float]]:
+def _spectra(scope: Scope, omega: Reals) -> Iterator[tuple[Reals, float]]:
     """The shares of energy that traces would have without losses, and for how long those waves may run."""
     edges = np.concatenate([[0], np.sqrt(omega[1:] * omega[:-1]), [np.inf]])
-    lowest = (3 - survey.sources.shape[1]) / 2 + survey.records_displacement
-    for spectrum in {id(one): one for one in survey.extreme_spectra}.values() if survey.spectra else ():
+    lowest = (3 - scope.sources.shape[1]) / 2 + scope.records_displacement
+    for spectrum in {id(one): one for one in scope.extreme_spectra}.values() if scope.spectra else ():
         # A line source lowers a far trace's band, as integrating it does. The near field is lower still.
-        for power, time in sorted({(0, survey.duration), (lowest, survey.duration), (lowest + 1, 0.0)}):
+        for power, time in sorted({(0, scope.duration), (lowest, scope.duration), (lowest + 1, 0.0)}):
             below = np.cumsum(spectrum.filtered(spectrum.omega**-power).share)
             yield np.diff(np.interp(edges, spectrum.omega, below, left=0)).clip(0), time

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.support.arrays import Reals
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Reals, chunks
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.attenuation.choice import choose
 from acel_fenics.attenuation.laws import Loss
 from acel_fenics.attenuation.mechanisms import Mechanisms
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.media import parts_of, points_in
-from acel_fenics.element import Element
 from acel_fenics.errors import InputError, on_all_ranks, within
-from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.constants import sample_material
 from acel_fenics.problem.losses import given_losses, is_lossy
@@ -22,6 +20,8 @@ from acel_fenics.problem.medium import Material
 from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Source, point_sources
 from acel_fenics.problem.wavelets import central_frequency
+from acel_fenics.support.arrays import Reals, chunks
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -48,7 +48,7 @@ def fit_materials(
     within_box: Reals | None,
     options: Attenuation,
     sources: Sequence[Source],
-    survey: Survey,
+    scope: Scope,
 ) -> tuple[dict[Any, Mechanisms], Attenuation]:
     """The mechanisms of the lossy ones, the same on any number of ranks; and the options with their frequency."""
     losses = {}
@@ -59,7 +59,7 @@ def fit_materials(
         return {}, options
     options = replace(options, reference_frequency=(frequency := reference_frequency(options, sources)))
     with on_all_ranks(cells.comm):
-        chosen = choose(losses, 2 * np.pi * frequency, survey, options) if cells.comm.rank == 0 else {}
+        chosen = choose(losses, 2 * np.pi * frequency, scope, options) if cells.comm.rank == 0 else {}
     return cells.comm.bcast(chosen), options
 
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.attenuation.laws import Loss
+from acel_fenics.support.arrays import Reals
 
 LEAST_SPRING = 0.25  # of the compliance at the reference frequency: no unrelaxed wave is over twice as fast
 

@@ -9,7 +9,7 @@ from acel_fenics.checks.integrator import check_integrator
 from acel_fenics.checks.material import check_material
 from acel_fenics.checks.report import Finding, Report
 from acel_fenics.errors import InputError, unknown
-from acel_fenics.options import build
+from acel_fenics.support.options import build
 
 _CHECKS: dict[registry.Kind, Callable[[Any], Iterator[Finding]]] = {
     "material": check_material,

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Reals
 from acel_fenics.checks.report import Finding
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.forms.faces import Flux
 from acel_fenics.operators.flux_matrix import FluxMatrix, SideValues, UnrepresentableFlux
+from acel_fenics.problem import voigt
+from acel_fenics.support.arrays import Reals
 
 FACES = 200
 UNIT = 3e6  # tractions are measured in this impedance, so that they compare with velocities

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.checks.report import Finding
 from acel_fenics.stepping import Integrator, System
+from acel_fenics.support.arrays import Reals
 
 
 class _Forced(System):

@@ -6,11 +6,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.costs import cell_costs
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.space import Space
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 BINS = 16  # in a doubling of the step
 CLUSTER_COST = 5e3  # of the blocks that a cluster leaves part empty, in the units of `cell_costs`

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, Series
 from acel_fenics.clusters.sources import ClusterSources, Step
 from acel_fenics.discrete.excitation import Excitation
@@ -19,6 +18,7 @@ from acel_fenics.operators.base import Operator
 from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.halo import Exchange, Halo, Section
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from math import factorial
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.kernel.batch import Batch, Prediction, addresses
 from acel_fenics.kernel.program import Program
 from acel_fenics.kernel.tables import MOST_TERMS
+from acel_fenics.support.arrays import Reals
 
 # A drive is sampled at these shares of a step, and taken as the parabola through the samples.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(3)

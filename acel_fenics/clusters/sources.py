@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Mask, Reals, spans
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, TO_POWERS, Series
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.kernel.program import Program, Spread
 from acel_fenics.operators.base import Operator, PointLoad
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
+from acel_fenics.support.arrays import Integers, Mask, Reals, spans
 
 
 @dataclass(frozen=True)

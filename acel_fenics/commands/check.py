@@ -9,8 +9,8 @@ import typer
 from acel_fenics.commands.forecast import forecast
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.case import load_case
-from acel_fenics.logs import logger, quiet, say
-from acel_fenics.machine import format_bytes
+from acel_fenics.support.logs import logger, quiet, say
+from acel_fenics.support.machine import format_bytes
 
 log = logger(__name__)
 

@@ -11,10 +11,10 @@ from acel_fenics import registry
 from acel_fenics.errors import RunError
 from acel_fenics.kernel import build, cache
 from acel_fenics.kernel.variant import FluxForm, Variant
-from acel_fenics.logs import say
-from acel_fenics.machine import available_memory, format_bytes
 from acel_fenics.outputs.files import versions
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.logs import say
+from acel_fenics.support.machine import available_memory, format_bytes
 
 
 def doctor() -> None:

@@ -9,9 +9,9 @@ import typer
 from acel_fenics import registry
 from acel_fenics.checks import check_plugin
 from acel_fenics.errors import InputError, RunError
-from acel_fenics.logs import say
-from acel_fenics.options import parameters
 from acel_fenics.problem.losses import KEYS
+from acel_fenics.support.logs import say
+from acel_fenics.support.options import parameters
 
 app = typer.Typer()
 

@@ -11,8 +11,8 @@ import typer
 from acel_fenics.commands.progress import progress
 from acel_fenics.errors import RunError, on_all_ranks, within
 from acel_fenics.inputs.case import load_case
-from acel_fenics.logs import logger
 from acel_fenics.outputs.folder import require_usable
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

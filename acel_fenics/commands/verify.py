@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from acel_fenics import verification
+from acel_fenics.checks import verification
 from acel_fenics.errors import InputError, RunError
-from acel_fenics.logs import quiet, say
 from acel_fenics.problem.settings import Solver
+from acel_fenics.support.logs import quiet, say
 
 
 def verify(

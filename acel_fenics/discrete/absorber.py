@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Integers, Reals, chunks
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.media import Media
-from acel_fenics.element import Element
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.problem import voigt
 from acel_fenics.problem.medium import Symmetry
 from acel_fenics.problem.settings import PML, Sponge
+from acel_fenics.support.arrays import Integers, Reals, chunks
 
 # The integral of the damping across a layer, over the fastest speed: a normal wave returns with exp(-2 of this).
 OPTICAL_DEPTH = {PML: 9.0, Sponge: 2.0}

@@ -6,9 +6,9 @@ hence the traces are the same on every run and on any number of ranks.
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
+from acel_fenics.support.arrays import Reals
 
 STAGE_SECONDS = 7.4e-9  # for each unit of `stage_cost`, in double precision
 SINGLE_SECONDS = 0.58  # of those, in single precision

@@ -7,11 +7,11 @@ One ``w_l`` serves a whole cell, since the shape of a law of loss hardly depends
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.attenuation.mechanisms import Mechanisms
-from acel_fenics.element import Element
+from acel_fenics.discrete.element import Element
 from acel_fenics.problem.constants import Constants
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.arrays import Integers, Reals
 
 
 class Creep:

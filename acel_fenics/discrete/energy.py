@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import Media
-from acel_fenics.element import Element
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.arrays import Reals
 
 
 def pointwise_energy(element: Element, media: Media, group: Group, waves: Reals) -> Reals:

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import eye_array
 from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import points_in
 from acel_fenics.discrete.sites import Probe, Site, find_sites, sparse_rows
 from acel_fenics.discrete.space import Space
-from acel_fenics.logs import logger
 from acel_fenics.operators.base import PointLoad
 from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
 from acel_fenics.problem.wavelets import resolving_times
+from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals, chunks
 from acel_fenics.discrete.absorber import Absorber
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.media import Media
-from acel_fenics.element import Element
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.medium import Symmetry
 from acel_fenics.problem.settings import MOST_MECHANISMS
+from acel_fenics.support.arrays import Integers, Reals, chunks
 
 # Cells start at multiples of this many values, so on cache lines; what lies between them is zero. As many
 # follow the last cell, since the kernel loads whole vectors.

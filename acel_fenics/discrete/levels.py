@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.media import Media
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.problem.placement import Level
+from acel_fenics.support.arrays import Reals
 
 
 def level_heights(cells: Cells, media: Media, ceiling: float, level: Level, plan: Reals) -> Reals:

@@ -5,17 +5,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.attenuation.mechanisms import Mechanisms
 from acel_fenics.discrete.creep import Creep
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.samples import Use, check_samples, points_at
 from acel_fenics.discrete.smoothing import smoothing
-from acel_fenics.element import Element
 from acel_fenics.errors import InputError, format_point, on_all_ranks, within
 from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.problem import voigt
 from acel_fenics.problem.constants import ROUND_OFF, Constants, sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
 
 _checked = WeakKeyDictionary[Cells, object]()  # the materials whose grids were last checked on each mesh
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.media import points_in
 from acel_fenics.discrete.prescribed import Wave, wave_values
 from acel_fenics.discrete.space import Space
+from acel_fenics.support.arrays import Reals
 
 
 def norms(space: Space, state: Reals, minus: Wave | None, t: float) -> dict[str, float]:

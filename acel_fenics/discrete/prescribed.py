@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.media import points_in
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.forms.fields import VOIGT
 from acel_fenics.problem.medium import Points
+from acel_fenics.support.arrays import Integers, Reals
 
 # From positions (dim, n) and a time to the velocity (dim, n) and the stress (dim, dim, n), which is -p I in a fluid.
 type Wave = Callable[[Reals, float], tuple[Any, Any]]

@@ -10,7 +10,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.sites import Probe, Site, Terms, find_sites, gathered_rows
 from acel_fenics.discrete.space import Space
@@ -18,6 +17,7 @@ from acel_fenics.discrete.wavefield import Wavefield, readout
 from acel_fenics.errors import InputError
 from acel_fenics.forms.fields import VOIGT
 from acel_fenics.problem.receivers import Quantity, Receiver
+from acel_fenics.support.arrays import Integers, Reals
 from acel_fenics.traces import Traces
 
 STENCIL = 8  # steps in each interpolating polynomial: its order is above any integrator's

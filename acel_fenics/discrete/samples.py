@@ -7,14 +7,14 @@ from itertools import combinations
 import numpy as np
 from dolfinx.fem import Function
 
-from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.inputs.models.grids import Grid
-from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.unlisted import is_same_mesh
 from acel_fenics.problem.constants import Constants, families, first_bad_sample
 from acel_fenics.problem.medium import Material, Points
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.support.logs import logger
 
 MOST_LIKELY = 3e4  # in m/s and in kg/m^3: well above diamond's speed and osmium's density
 BLOCK = 4096  # samples that are screened together

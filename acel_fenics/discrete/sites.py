@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, format_point, on_all_ranks, raise_together
 from acel_fenics.problem.placement import MediumName
+from acel_fenics.support.arrays import Integers, Reals
 
 Terms = tuple[Integers | int, Integers, Reals]  # rows and entries of the state, which broadcast to their values
 

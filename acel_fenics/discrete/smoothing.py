@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from acel_fenics.arrays import Mask, Reals
-from acel_fenics.element import Element, exponents
+from acel_fenics.discrete.element import Element, exponents
 from acel_fenics.problem.constants import Constants
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.arrays import Mask, Reals
 
 FINER = {2: 12, 3: 6}  # than the cells' own, the degree of the rule that sees what lies between their points
 CLIPS = 6

@@ -6,20 +6,20 @@ from functools import cached_property
 import numpy as np
 from dolfinx import fem
 
-from acel_fenics.arrays import Reals
 from acel_fenics.attenuation.mechanisms import Mechanisms
 from acel_fenics.discrete.absorber import Absorber, Slab, interior
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.energy import pointwise_energy
 from acel_fenics.discrete.layout import Group, Layout
 from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.time_scales import time_scales
-from acel_fenics.element import Element
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.forms.faces import Flux
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.medium import Material
+from acel_fenics.support.arrays import Reals
 
 
 def sampled_box(cells: Cells, slabs: Sequence[Slab]) -> Reals | None:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Absorber
 from acel_fenics.discrete.media import Media
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.support.arrays import Reals
 
 FLUID_STEP = {2: 0.854, 3: 0.789}  # over that of rock as fast, in a cell of a lattice
 RELAXATION_MARGIN = 1.5  # keeps the fastest decay within a predictor's terms for it, which end at the second power

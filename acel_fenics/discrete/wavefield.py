@@ -7,13 +7,13 @@ import numpy as np
 from dolfinx import fem
 from numpy.typing import ArrayLike
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.layout import Group, field_count
 from acel_fenics.discrete.norms import norms
 from acel_fenics.discrete.prescribed import Wave
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, unknown
+from acel_fenics.problem import voigt
+from acel_fenics.support.arrays import Reals
 
 Field = Literal["velocity", "pressure", "stress", "strain"]
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.problem.sources import Force, Injection, Moment
-from acel_fenics.voigt import slots
+from acel_fenics.problem.voigt import slots
+from acel_fenics.support.arrays import Reals
 
 
 def fullspace_pressure(source: Injection, position: Sequence[float], t: Reals, *, vp: float, density: float) -> Reals:

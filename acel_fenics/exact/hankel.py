@@ -5,7 +5,7 @@ The damping sigma moves poles and branch points off the real wavenumber axis, an
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.support.arrays import Reals
 
 
 def wavenumbers(k_max: float, width: float) -> tuple[Reals, Reals]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
+from acel_fenics.problem import voigt
 from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points, Symmetry
+from acel_fenics.support.arrays import Reals
 
 
 def constants_of(material: Material, dim: int, may_lose: bool = False) -> Constants:

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from acel_fenics.arrays import Reals, chunks
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.exact import hankel
 from acel_fenics.exact.stations import End, arrange
 from acel_fenics.exact.transfer import Transfer
-from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.problem.medium import Material
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Force, Injection, Moment, PointSource
+from acel_fenics.support.arrays import Reals, chunks
+from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
 
 log = logger(__name__)

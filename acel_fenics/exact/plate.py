@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import j0
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
 from acel_fenics.exact import hankel
 from acel_fenics.exact.harmonic import constants_of
 from acel_fenics.problem.medium import Material, Symmetry
 from acel_fenics.problem.sources import Injection
+from acel_fenics.support.arrays import Reals
 
 DECAY = 12  # wrap-around and the wavenumber tail are about exp(-DECAY)
 

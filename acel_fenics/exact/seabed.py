@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0, j1
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
 from acel_fenics.exact import hankel
+from acel_fenics.support.arrays import Reals
 
 Point = Sequence[float]
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.attenuation.laws import Loss
+from acel_fenics.support.arrays import Reals
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics import registry, voigt
-from acel_fenics.arrays import Reals
+from acel_fenics import registry
 from acel_fenics.attenuation.materials import reference_frequency
 from acel_fenics.errors import InputError, format_point, unknown, within
 from acel_fenics.exact.harmonic import constants_of
 from acel_fenics.exact.stack import Probe, Reading, Stack, Substance
 from acel_fenics.forms.fields import VOIGT
 from acel_fenics.mesh.box import LayeredBox, interfaces
+from acel_fenics.problem import voigt
 from acel_fenics.problem.medium import Material, Symmetry
 from acel_fenics.problem.placement import Level, MediumName, place
 from acel_fenics.problem.receivers import Quantity, Receiver
 from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Force, Injection, PointSource
+from acel_fenics.support.arrays import Reals
 
 End = Literal["free", "rigid", "unbounded"]
 SAME_LEVEL = 1e-9  # of the box's diagonal

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import erfc, jv
 
-from acel_fenics.arrays import Reals, chunks
 from acel_fenics.exact.stack import Probe, Stack
 from acel_fenics.exact.stations import AZIMUTHS, Station
+from acel_fenics.support.arrays import Reals, chunks
 
 GROUP_OVER_PHASE = 2.5  # the most that energy outruns phase by: in a thin plate that a fluid loads
 POINTS = 4096  # pairs of s and k at a time, so that they stay in the cache

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Integers, Reals, chunks
-from acel_fenics.element import Element
+from acel_fenics.accuracy.scope import Scope
+from acel_fenics.discrete.element import Element
 from acel_fenics.mesh.splitting import Simplices, bisect
 from acel_fenics.problem.constants import Constants
+from acel_fenics.support.arrays import Integers, Reals, chunks
 
 PROBE, SMOOTH = 2, 1e-5  # a cell in which this low degree leaves so small an e^2 needs no closer look
 FINER = {2: 12, 3: 4}  # than the cells' own, the degree of the rule that judges them
@@ -33,7 +33,7 @@ class Contrasts:
 
     Attributes:
         sample: The material of a region at positions (dim, n); None if it is the same everywhere.
-        survey: It must have a spectrum.
+        scope: It must have a spectrum.
         degree: Of the polynomials.
         launched: The speed of the slowest wave at any source. By Snell's law, what it sends is no slower elsewhere.
         top: The height of the domain's.
@@ -41,7 +41,7 @@ class Contrasts:
     """
 
     sample: Callable[[int, Reals], Constants | None]
-    survey: Survey
+    scope: Scope
     degree: int
     launched: float
     top: float
@@ -53,7 +53,7 @@ class Contrasts:
 
     def follow(self, mesh: Simplices, check_count: Callable[[int], None]) -> tuple[Simplices, float]:
         """Split the cells that add most for their cost until the model's share is met; and give what is left."""
-        budget, known = self.survey.budget, dict[tuple[int, ...], Reals]()
+        budget, known = self.scope.budget, dict[tuple[int, ...], Reals]()
         most = max(MOST_GROWTH[mesh.points.shape[1]] * len(mesh.cells), FEW_CELLS)
         while True:
             keys = list(map(tuple, mesh.cells.tolist()))
@@ -75,14 +75,14 @@ class Contrasts:
 
     def _parts(self, corners: Reals, regions: Integers) -> Reals:
         """For each cell: its part of the error, its size in wavelengths, what a jump adds, and the time to cross it."""
-        survey, dim, spectrum = self.survey, corners.shape[-1], self.survey.spectra[-1]
+        scope, dim, spectrum = self.scope, corners.shape[-1], self.scope.spectra[-1]
         missed, slow, fast = self._unfollowed(corners, regions, PROBE).T
         is_rough, missed = missed > SMOOTH, np.zeros(len(corners))
         missed[is_rough] = self._unfollowed(corners[is_rough], regions[is_rough], self.degree)[:, 0]
         k = (spectrum.share @ spectrum.omega**4) ** 0.25 / np.clip(self.launched, slow, fast)
         bricks = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) * k**dim
 
-        ends = survey.sources, survey.receivers if len(survey.receivers) else survey.sources
+        ends = scope.sources, scope.receivers if len(scope.receivers) else scope.sources
         there, back = (k * KDTree(points).query(corners.mean(axis=1))[0] for points in ends)
         offset = np.minimum(there + back, k * KDTree(ends[0]).query(ends[1])[0].max())
         spreading = ((1 + offset) / (8 * np.pi * (1 + there) * (1 + back))) ** ((dim - 1) / 2)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from acel_fenics.accuracy.strata import within_layer
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import within
 from acel_fenics.mesh.box import Layer, LayeredBox, interfaces
 from acel_fenics.problem.constants import sample_material
 from acel_fenics.problem.medium import Points
+from acel_fenics.support.arrays import Reals
 
 COLUMNS, ROWS, HALVINGS = 8, 512, 36  # of the search
 JUMP, STEP = 0.02, 1.0  # the least change of a modulus's logarithm that counts: at a point, and between a grid's rows

@@ -13,14 +13,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.accuracy.strata import Strata
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.mesh.box import PINCH, Lattice, interfaces, relief_of
 from acel_fenics.mesh.plans import Columns
 from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.mesh.tops import Fit, Relief
+from acel_fenics.support.arrays import Mask, Reals
 
 COUPLING = 0.5  # `C` at a free surface or a seabed
 SHARES = {"sag": 0.7, "stations": 0.5, "slivers": 0.5}  # of the model's error; their squares add up to 1
@@ -30,16 +30,16 @@ MOST_PRISMS = 200_000
 PATHS = 4, 8  # the sources and receivers whose traces are judged
 
 
-def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, float]:
+def follow(strata: Strata, lattice: Lattice, scope: Scope) -> tuple[Lattice, float]:
     """The lattice with the columns that the layers' tops need, and the error that is left of them."""
-    lattice = replace(lattice, stations=survey.stations)
-    if strata.is_flat or survey.spectrum is None:
+    lattice = replace(lattice, stations=scope.stations)
+    if strata.is_flat or scope.spectrum is None:
         return lattice, 0.0
-    relief, waves = relief_of(strata.box, lattice), _Scattering(strata, survey)
-    fit, fit_error = _refined(relief, waves, survey)
+    relief, waves = relief_of(strata.box, lattice), _Scattering(strata, scope)
+    fit, fit_error = _refined(relief, waves, scope)
     columns = relief.outlined(fit)
     least = PINCH * lattice.row_heights(columns.tops)
-    floor, allowed = THINNEST * np.median(columns.widths), SHARES["slivers"] * survey.budget.model
+    floor, allowed = THINNEST * np.median(columns.widths), SHARES["slivers"] * scope.budget.model
     for layer in strata.layers:
         alone = np.where(np.arange(len(least)) == layer, 1.0, 0.0)
         while least[layer] > floor:
@@ -51,25 +51,25 @@ def follow(strata: Strata, lattice: Lattice, survey: Survey) -> tuple[Lattice, f
     return replace(lattice, columns=relief.extruded(rounded)), error
 
 
-def surface_size(survey: Survey, radius: float, slowest: float) -> float:
+def surface_size(scope: Scope, radius: float, slowest: float) -> float:
     """The spacing along a body's surface at which its facets keep to the model's share of the error.
 
     Args:
-        survey: What is to be resolved.
+        scope: What is to be resolved.
         radius: The body's least half-width.
         slowest: The least speed of a wave in it or round it.
     """
     sizes = 0.3 * radius / 2 ** np.linspace(0, 6, 49)  # even a small body needs some twenty facets round it
-    if survey.spectrum is None:
+    if scope.spectrum is None:
         return float(sizes[0])
-    omega, sharpness = _moments(survey.spectrum)
+    omega, sharpness = _moments(scope.spectrum)
     k, gaps = omega / slowest, sizes**2 / (math.sqrt(720) * radius)
-    if survey.sources.shape[1] == 2:
+    if scope.sources.shape[1] == 2:
         together = np.sqrt(2 * np.pi * radius * sizes)
     else:  # stations are taken to be a radius from it
         together = math.sqrt(2 * np.pi) * radius * sizes * k / math.sqrt(np.pi * (k * radius + 1))
     errors = COUPLING * k**2 * gaps * _felt(sharpness * k, sizes, gaps) * together
-    return float(sizes[min(int((errors > SHARES["sag"] * survey.budget.model).sum()), len(sizes) - 1)])
+    return float(sizes[min(int((errors > SHARES["sag"] * scope.budget.model).sum()), len(sizes) - 1)])
 
 
 def _moments(spectrum: Spectrum) -> tuple[float, float]:
@@ -83,10 +83,10 @@ def _felt(k: Reals | float, sizes: Reals, gaps: Reals) -> Reals:
     return np.minimum((k * sizes) ** 2 / math.sqrt(45) + 2 * np.pi * gaps / sizes, 0.7)
 
 
-def _refined(relief: Relief, waves: "_Scattering", survey: Survey) -> tuple[Fit, float]:
+def _refined(relief: Relief, waves: "_Scattering", scope: Scope) -> tuple[Fit, float]:
     """The fit on a plan that is split where that gains most, until its error is small enough."""
-    sag, near = (SHARES[cause] * survey.budget.model for cause in ("sag", "stations"))
-    narrowest = NARROWEST[waves.dim] * waves.shortest * math.sqrt(survey.budget.tolerance / 0.01)
+    sag, near = (SHARES[cause] * scope.budget.model for cause in ("sag", "stations"))
+    narrowest = NARROWEST[waves.dim] * waves.shortest * math.sqrt(scope.budget.tolerance / 0.01)
     plan = relief.grid
     while True:
         fit = relief.fit(plan)
@@ -116,13 +116,13 @@ class _Scattering:
         shortest: The wavelength of the slowest wave along any top.
     """
 
-    def __init__(self, strata: Strata, survey: Survey) -> None:
-        assert survey.spectrum is not None
+    def __init__(self, strata: Strata, scope: Scope) -> None:
+        assert scope.spectrum is not None
         box = strata.box
-        self.dim, self._strata, self._survey = len(box.min), strata, survey
-        omega, self._sharpness = _moments(survey.spectrum)
+        self.dim, self._strata, self._scope = len(box.min), strata, scope
+        omega, self._sharpness = _moments(scope.spectrum)
         least_wavenumber = 2 * np.pi / math.dist(box.min, box.max)  # a static field varies over the box
-        self._reach = survey.duration * max(layer.fastest for layer in strata.layers.values())
+        self._reach = scope.duration * max(layer.fastest for layer in strata.layers.values())
 
         # Both are by the layers above and below a top. The last index is for none: the air, or the box's bottom.
         count = len(box.layers) + 1
@@ -141,9 +141,9 @@ class _Scattering:
         self._wavenumbers = np.maximum(omega / np.minimum(speeds[:, None], speeds), least_wavenumber)
         self.shortest = 2 * np.pi / self._wavenumbers.max()
 
-        sources = _spread(survey.sources, PATHS[0])
-        self._ends = sources, _spread(survey.receivers, PATHS[1]) if len(survey.receivers) else sources
-        self._station_tops = interfaces(box, survey.stations[:, :-1].T)
+        sources = _spread(scope.sources, PATHS[0])
+        self._ends = sources, _spread(scope.receivers, PATHS[1]) if len(scope.receivers) else sources
+        self._station_tops = interfaces(box, scope.stations[:, :-1].T)
 
     def of_sag(self, fit: Fit) -> Reals:
         """Each prism's part in the square of each trace's error, shape (traces, prisms)."""
@@ -159,7 +159,7 @@ class _Scattering:
 
     def at_stations(self, fit: Fit) -> Reals:
         """The error in each prism at the stations that are near enough to a top to feel its facets one by one."""
-        columns, stations = fit.columns, self._survey.stations
+        columns, stations = fit.columns, self._scope.stations
         rays = VerticalRays(np.pad(columns.plan, ((0, 0), (0, 1)))[columns.base])
         station, prism, _ = rays.first_hits(stations[:, :-1])
         gap, contrast, k = (values[:, prism] for values in self._gaps(fit))

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.strata import Strata
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import format_point
-from acel_fenics.logs import logger
 from acel_fenics.mesh.box import LayeredBox, interfaces, region_materials
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.placement import Level, Placed, place
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Source
+from acel_fenics.support.arrays import Integers, Mask, Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -27,7 +27,7 @@ NAMED = 5  # stations in a warning
 
 
 def settle(
-    sources: Sequence[Source], receivers: Sequence[Receiver], strata: Strata, survey: Survey, space: Space
+    sources: Sequence[Source], receivers: Sequence[Receiver], strata: Strata, scope: Scope, space: Space
 ) -> tuple[list[Source], list[Receiver]]:
     """The stations of a meshed box with whole positions, each in the material that the model has at it.
 
@@ -75,7 +75,7 @@ def settle(
         inwards = np.subtract(centre, point)
         items[k] = replace(items[k], position=tuple((point + INSIDE * (wanted[row].sum() == 1) * inwards).tolist()))
         note = f"{keys[k]} moves {distance:.3g} m, to {format_point(items[k].position)}, to stay in {names[material]}"
-        if distance > _harmless_move(strata, survey, float(np.linalg.norm(inwards))):
+        if distance > _harmless_move(strata, scope, float(np.linalg.norm(inwards))):
             notes.append(note)
         else:
             log.debug("%s", note)
@@ -138,7 +138,7 @@ def _nearest(cells: Cells, candidates: Integers, position: Reals) -> tuple[float
     return best
 
 
-def _harmless_move(strata: Strata, survey: Survey, cell_radius: float) -> float:
+def _harmless_move(strata: Strata, scope: Scope, cell_radius: float) -> float:
     """The distance over which the slowest wave changes by the model's share of the error."""
     slowest = min(layer.slowest for layer in strata.layers.values())
-    return survey.budget.model * (slowest / survey.spectrum.central if survey.spectrum else cell_radius)
+    return scope.budget.model * (slowest / scope.spectrum.central if scope.spectrum else cell_radius)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import coo_array, eye_array
 from scipy.sparse.linalg import splu
 
-from acel_fenics.arrays import Integers, Mask
 from acel_fenics.discrete.space import Space
+from acel_fenics.support.arrays import Integers, Mask
 
 SOLVE_SECONDS = 2.5e-9  # of a solve, for each entry of the factors
 FACTOR_FLOPS = 5e9  # in a second

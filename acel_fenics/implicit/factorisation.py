@@ -10,9 +10,9 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import RunError
 from acel_fenics.implicit.matrix import ImplicitEquations
+from acel_fenics.support.arrays import Reals
 
 PREFIX = "acel_imex_"
 DEFAULTS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 40}

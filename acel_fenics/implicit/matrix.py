@@ -13,11 +13,11 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from acel_fenics.arrays import Mask, spans
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.cache import compile_form
 from acel_fenics.operators.terms import Terms
+from acel_fenics.support.arrays import Mask, spans
 
 JIT_OPTIONS = {"cffi_extra_compile_args": ["-O1", "-g0"]}  # each form is assembled once
 

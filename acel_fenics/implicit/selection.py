@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.costs import STAGE_SECONDS, cell_costs
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.implicit.cost import Factors
-from acel_fenics.machine import available_memory, format_bytes
 from acel_fenics.stepping import ImplicitCells
+from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.machine import available_memory, format_bytes
 
 # A step of ARS(3,4,3) against one of LSERK4: in stages of the fast operator, in solves, and in length.
 STAGES, SOLVES, EXPLICIT_STAGES, EXPLICIT_REACH = 6.0, 3, 5.0, 1.67

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Mask, Reals, spans
 from acel_fenics.implicit.factorisation import Factorisation
 from acel_fenics.implicit.matrix import ImplicitEquations
-from acel_fenics.logs import logger
-from acel_fenics.machine import format_bytes
 from acel_fenics.operators.base import Operator
 from acel_fenics.stepping import System
+from acel_fenics.support.arrays import Mask, Reals, spans
+from acel_fenics.support.logs import logger
+from acel_fenics.support.machine import format_bytes
 
 log = logger(__name__)
 

@@ -17,9 +17,9 @@ from acel_fenics.inputs.meshes.reading import read_mesh
 from acel_fenics.inputs.text import read_text
 from acel_fenics.mesh.box import Layer, LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.options import build
 from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.simulation import Simulation
+from acel_fenics.support.options import build
 
 FORMAT_VERSION = 1
 TABLES = (

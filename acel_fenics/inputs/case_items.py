@@ -10,11 +10,11 @@ from acel_fenics.inputs.surveys.stations import read_receivers
 from acel_fenics.inputs.surveys.wavelets import read_wavelet
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer
-from acel_fenics.options import build, parameters
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
 from acel_fenics.problem.settings import Output, Slice
 from acel_fenics.problem.sources import DoubleCouple, Force, Injection, Moment, PointSource
 from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
+from acel_fenics.support.options import build, parameters
 
 Kinds = Mapping[str, Callable[..., Any]]
 

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown
+from acel_fenics.support.arrays import Reals
 
 Coordinates = Literal["metres", "kilometres", "degrees"]
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.inputs.headers import Header, find_header, may_be_header, reads_as_header
 from acel_fenics.inputs.rows import Row, find_delimiter, require_plain_marks, split
 from acel_fenics.inputs.text import is_comment, is_number, lines_of, number
 from acel_fenics.inputs.titles import Title, understand
-from acel_fenics.logs import logger
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

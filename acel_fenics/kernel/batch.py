@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Reals, aligned_zeros
 from acel_fenics.kernel import build
 from acel_fenics.kernel.members import require_like, require_packed
 from acel_fenics.kernel.program import Call, address_of
 from acel_fenics.kernel.tables import MOST_TERMS
 from acel_fenics.kernel.variant import Variant
+from acel_fenics.support.arrays import Reals, aligned_zeros
 
 Members = Mapping[str, np.ndarray]
 

@@ -6,8 +6,8 @@ sparse product on the face, and then one sparse reduction for each layer of coef
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
-from acel_fenics.element import Element, exponents
+from acel_fenics.discrete.element import Element, exponents
+from acel_fenics.support.arrays import Integers, Reals
 
 
 def raised(vertices: int, degree: int) -> Integers:

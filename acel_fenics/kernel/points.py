@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from acel_fenics.arrays import Reals
-from acel_fenics.element import Element, exponents
+from acel_fenics.discrete.element import Element, exponents
 from acel_fenics.kernel import bernstein
 from acel_fenics.kernel.symmetry import Factors, product
 from acel_fenics.kernel.text import table, weighted_sum
+from acel_fenics.support.arrays import Reals
 
 MOST_UNROLLED = 40  # entries of a dense block
 Value = Callable[[], str]  # gives the name of a vector, after writing whatever computes it

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.kernel import build
 from acel_fenics.kernel.members import require_like
 from acel_fenics.kernel.signals import Signals, TimeFunction
+from acel_fenics.support.arrays import Integers, Reals
 
 MOST_SAMPLES = 3  # of the time functions, in one sum
 Call = tuple[int, int, int, int]  # ``struct call`` up to its job: the routine, a count and two addresses

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.support.arrays import Reals
 
 TimeFunction = Callable[[Reals], Reals]
 MOST_AHEAD, MOST_VALUES = 256, 2**18

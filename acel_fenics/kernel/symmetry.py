@@ -13,7 +13,7 @@ from scipy.sparse import bmat, csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.support.arrays import Integers, Reals
 
 Renumbering = tuple[int, ...]
 HALF_TURNS: dict[int, list[Renumbering]] = {3: [], 4: [(1, 0, 3, 2), (2, 3, 0, 1)]}

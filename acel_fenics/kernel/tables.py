@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Reals
+from acel_fenics.discrete.element import MAX_DEGREE, Element
 from acel_fenics.discrete.layout import ALIGNMENT, field_count
-from acel_fenics.element import MAX_DEGREE, Element
 from acel_fenics.kernel import bernstein, points
 from acel_fenics.kernel.text import table, weighted_sum
 from acel_fenics.kernel.variant import FluxForm, Variant
+from acel_fenics.problem import voigt
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.arrays import Reals
 
 MOST_TERMS = MAX_DEGREE + 1  # of a Taylor series in time
 

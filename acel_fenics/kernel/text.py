@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
+from acel_fenics.support.arrays import Reals
 
 
 def table(c_type: str, name: str, values: Any) -> str:

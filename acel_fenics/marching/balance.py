@@ -4,7 +4,6 @@ import numpy as np
 from dolfinx.fem import Function
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Integers
 from acel_fenics.discrete.costs import cell_costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
@@ -12,6 +11,7 @@ from acel_fenics.marching import schedule
 from acel_fenics.mesh import partition
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.planning.discretisation import Problem
+from acel_fenics.support.arrays import Integers
 
 TOLERANCE = 1.02
 

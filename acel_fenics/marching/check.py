@@ -9,10 +9,9 @@ from mpi4py import MPI
 
 from threadpoolctl import threadpool_limits
 
+from acel_fenics.discrete.element import MAX_DEGREE
 from acel_fenics.discrete.wavefield import Wavefield
-from acel_fenics.element import MAX_DEGREE
 from acel_fenics.errors import InputError, RunError
-from acel_fenics.logs import logger, quiet
 from acel_fenics.marching import companion, differences
 from acel_fenics.marching.changes import in_words
 from acel_fenics.marching.run import Run
@@ -21,6 +20,7 @@ from acel_fenics.marching.watch import Unstable
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs.folder import Stopped
 from acel_fenics.outputs.signals import stop_requests
+from acel_fenics.support.logs import logger, quiet
 
 log = logger(__name__)
 

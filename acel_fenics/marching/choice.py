@@ -9,11 +9,11 @@ from acel_fenics.accuracy.budget import ErrorBudget
 from acel_fenics.discrete import costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
-from acel_fenics.logs import logger
 from acel_fenics.marching import schedule, stability
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
 from acel_fenics.problem.sources import Moment
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -63,7 +63,7 @@ def _single_will_do(posed: Discretised, solver: Solver, excitation: Excitation) 
         return False
     allowed = ErrorBudget(min(posed.error, solver.tolerance)).round_off
     is_in_range = SINGLE_RANGE[0] < excitation.peak_rate < SINGLE_RANGE[1]
-    lowest = posed.survey.extreme_spectra[0].central
+    lowest = posed.scope.extreme_spectra[0].central
     return is_in_range and _round_off(posed.space, lowest, solver, excitation) < allowed * posed.weakest
 
 

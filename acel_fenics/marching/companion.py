@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from acel_fenics.discrete.element import MAX_DEGREE
 from acel_fenics.discrete.space import Space
-from acel_fenics.element import MAX_DEGREE
 from acel_fenics.errors import InputError
 from acel_fenics.forms.conditions import Condition
-from acel_fenics.machine import available_memory, format_bytes
 from acel_fenics.marching import balance
 from acel_fenics.marching.changes import changed
 from acel_fenics.marching.setup import Setup
@@ -20,6 +19,7 @@ from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.halving import halved
 from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.settings import PML, Sponge
+from acel_fenics.support.machine import available_memory, format_bytes
 
 TIGHTER = 5  # the tolerance. One degree more gains about as much, so automatic cells keep about their size.
 SMALLER = 1.6  # given cells, where a degree more will not do: relief's error goes with the square of their size

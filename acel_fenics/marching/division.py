@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask
 from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
@@ -15,6 +14,7 @@ from acel_fenics.marching.schedule import Schedule
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.problem.settings import Solver
+from acel_fenics.support.arrays import Integers, Mask
 
 FIGURES = ("clusters", "implicit_cells", "step_gain", "held_face_terms")  # what a summary says of a division
 

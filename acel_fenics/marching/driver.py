@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from acel_fenics.arrays import Reals
 from acel_fenics.stepping import Integrator, System
+from acel_fenics.support.arrays import Reals
 
 
 def integrate[View](

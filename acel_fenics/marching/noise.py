@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.sparse import csc_array
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.space import Space
+from acel_fenics.support.arrays import Integers, Reals
 
 SKETCH_SIZE = 600  # its inner products are then right to about the inverse root of this
 

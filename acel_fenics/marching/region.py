@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.stepping import Integrator, System
+from acel_fenics.support.arrays import Reals
 
 ANGLES = np.linspace(np.pi / 2, np.pi, 46)
 

@@ -10,8 +10,8 @@ from itertools import count
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.marching.noise import Sketch
+from acel_fenics.support.arrays import Reals
 
 RANK = 1e-5  # directions that the vectors hold less of than this may be the round-off of single precision
 EVERY = 4  # iterations between estimates, at first

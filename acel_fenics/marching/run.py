@@ -11,11 +11,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.prescribed import fill_state
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import RunError, on_all_ranks, within
-from acel_fenics.logs import logger
 from acel_fenics.marching.driver import integrate
 from acel_fenics.marching.setup import Setup
 from acel_fenics.marching.watch import EnergyWatch, Unstable
@@ -24,6 +22,8 @@ from acel_fenics.outputs.checkpoint import Checkpoint
 from acel_fenics.outputs.files import describe, provenance
 from acel_fenics.outputs.folder import RunFolder
 from acel_fenics.problem.settings import PML, Output
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
 
 log = logger(__name__)

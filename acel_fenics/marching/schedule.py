@@ -9,7 +9,6 @@ import numpy as np
 
 from acel_fenics.accuracy.budget import ErrorBudget
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.clusters.levels import Clustering
 from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.costs import ADER_STEP
@@ -18,7 +17,6 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, within
 from acel_fenics.implicit.selection import select
 from acel_fenics.implicit.system import ExplicitPart, SplitSystem
-from acel_fenics.logs import logger
 from acel_fenics.marching import stability
 from acel_fenics.marching.slivers import warn_of_slivers
 from acel_fenics.marching.step_error import StepError
@@ -27,6 +25,8 @@ from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.problem.settings import Solver, Time
 from acel_fenics.stepping import ImplicitCells, Integrator, System
+from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks, within
-from acel_fenics.logs import logger, quiet
 from acel_fenics.marching import balance, choice, schedule
 from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs.sizes import require_memory
 from acel_fenics.planning.discretisation import Discretised, Problem
+from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.logs import logger, quiet
 
 log = logger(__name__)
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import format_point
-from acel_fenics.logs import logger
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.costs import ADER_STEP
 from acel_fenics.discrete.space import Space
@@ -19,6 +18,7 @@ from acel_fenics.marching.region import StabilityRegion, amplification
 from acel_fenics.marching.ritz import Ritz, ritz_values
 from acel_fenics.operators.flux_matrix import damping
 from acel_fenics.stepping import Integrator, System
+from acel_fenics.support.arrays import Reals
 
 __all__ = ["StabilityRegion", "amplification", "coarsest_step", "predictor_share", "stable_step"]
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.recorder import STENCIL
 from acel_fenics.discrete.space import Space
 from acel_fenics.marching.region import amplification
 from acel_fenics.stepping import Integrator
+from acel_fenics.support.arrays import Mask, Reals
 
 # The remainder of Lagrange's polynomial half way between its middle samples, for each power STENCIL of the phase.
 RESAMPLING = math.prod(abs(k + 0.5 - STENCIL / 2) for k in range(STENCIL)) / math.factorial(STENCIL)

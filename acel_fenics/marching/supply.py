@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.excitation import Excitation, time_function
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.prescribed import Incoming, driven_cells
 from acel_fenics.discrete.space import Space
 from acel_fenics.problem.sources import PointSource
 from acel_fenics.problem.wavelets import resolving_times
+from acel_fenics.support.arrays import Reals
 
 ORDER = 6  # of the difference between steps that leaves the noise of a field and little of its waves
 MOST_SAMPLES = 256  # of a time function in a step

@@ -5,13 +5,13 @@ from collections import deque
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import RunError
 from acel_fenics.marching.noise import Sketch
 from acel_fenics.marching.supply import ORDER, OpenSupply, PointSupply, roughness
+from acel_fenics.support.arrays import Reals
 
 SLACK = 4.0  # in energy: a PML's memory holds some that is not counted, and a step need not lower it every time
 NEGLIGIBLE = 1e-8  # of the peak energy

@@ -9,10 +9,10 @@ from typing import Any
 import meshio
 import numpy as np
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import InputError, require_positive
 from acel_fenics.inputs.failures import quiet_meshio, reading
 from acel_fenics.mesh.rays import VerticalRays
+from acel_fenics.support.arrays import Mask, Reals
 
 
 @dataclass(frozen=True)

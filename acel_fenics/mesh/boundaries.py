@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.support.arrays import Integers, Mask
 
 UNJOINED = -1  # a periodic face that is still on the boundary
 KINDS = {"free": Condition.FREE, "rigid": Condition.RIGID, "absorbing": Condition.ABSORBING, "periodic": UNJOINED}

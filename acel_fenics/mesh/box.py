@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point, require_finite, require_positive, require_vector, within
 from acel_fenics.inputs.models.grids import Grid, require_heights
 from acel_fenics.mesh.bodies import Body
@@ -17,6 +16,7 @@ from acel_fenics.mesh.columns import zip_columns
 from acel_fenics.mesh.plans import Columns, grid_plan, split_bricks
 from acel_fenics.mesh.splitting import Simplices
 from acel_fenics.mesh.tops import Relief, stacked
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 ADDED_ROWS = 1.4  # the rows of cells that an added column is left with, on each side of a rough top
 PINCH = 0.15  # of a cell's height: no layer is left thinner than this, unless the error budget asks for it

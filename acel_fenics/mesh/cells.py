@@ -9,10 +9,10 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point, on_all_ranks
 from acel_fenics.mesh.ghosts import bounds, cell_corners, cell_facets, share, with_ghosts
 from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 UNTAGGED = np.iinfo(np.int32).min
 

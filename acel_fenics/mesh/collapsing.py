@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask, Reals, spans
 from acel_fenics.mesh.splitting import Simplices
+from acel_fenics.support.arrays import Integers, Mask, Reals, spans
 
 TRIED = 5  # of a vertex's edges, the shortest first
 SLOWER = 1.1  # the factor by which a collapse may shorten the time step of the cells round it

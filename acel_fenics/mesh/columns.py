@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals, spans
+from acel_fenics.support.arrays import Integers, Reals, spans
 
 
 def zip_columns(

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.support.arrays import Integers, Reals
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import MOST_DESCRIBED, InputError, format_point
-from acel_fenics.logs import logger
 from acel_fenics.mesh.cells import UNTAGGED, Cells
 from acel_fenics.mesh.connectivity import Cavity, cavities, parts
+from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

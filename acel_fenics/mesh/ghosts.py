@@ -13,10 +13,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.mesh import unlisted
 from acel_fenics.mesh.tagged import coordinate_element
+from acel_fenics.support.arrays import Integers, Reals
 
 
 def share(mesh: Mesh, owned: np.ndarray) -> np.ndarray:

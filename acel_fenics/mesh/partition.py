@@ -7,11 +7,11 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.mesh.cells import UNTAGGED, Cells
 from acel_fenics.mesh.ghosts import cell_facets, create_on_ranks
 from acel_fenics.mesh.shares import split
 from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.support.arrays import Integers, Reals
 
 
 def imbalance(comm: MPI.Comm, costs: Reals, levels: Integers) -> float:

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.mesh.splitting import Simplices
+from acel_fenics.support.arrays import Integers, Reals
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Reals, spans
+from acel_fenics.support.arrays import Integers, Reals, spans
 
 
 class VerticalRays:

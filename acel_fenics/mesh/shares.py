@@ -6,7 +6,7 @@ import numpy as np
 import pymetis
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Mask, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 FEWEST = 16  # cells for each part; with fewer, METIS may leave a part empty
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 SNAP = 0.3  # a vertex that is within this share of an edge from a surface moves onto it
 

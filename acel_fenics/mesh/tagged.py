@@ -11,8 +11,8 @@ import dolfinx
 import numpy as np
 from dolfinx.mesh import CellType, Mesh, MeshTags
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError
+from acel_fenics.support.arrays import Integers, Reals
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import basix
 import numpy as np
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.mesh.plans import Columns, grid_plan
 from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.mesh.splitting import SNAP, Simplices, bisect, refine, stuff
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 SWEEPS = 12  # of a fit: each at least takes 40% off what is left to do
 QUADRATURE = {1: (basix.CellType.interval, 23), 2: (basix.CellType.triangle, 6)}  # twelve points each

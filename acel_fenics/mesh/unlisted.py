@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from dolfinx.mesh import CellType, Geometry, Mesh, Topology
 
-from acel_fenics.arrays import Integers
+from acel_fenics.support.arrays import Integers
 
 
 def destinations(ranks: Integers, offsets: Integers) -> Any:

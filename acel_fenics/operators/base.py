@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse import csr_array
 
-from acel_fenics.arrays import Integers, Mask, Reals, aligned_zeros
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.program import Program
 from acel_fenics.stepping import System
+from acel_fenics.support.arrays import Integers, Mask, Reals, aligned_zeros
 
 
 @dataclass(frozen=True, eq=False)

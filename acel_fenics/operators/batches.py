@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Mask, Reals, chunks
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
@@ -20,6 +19,7 @@ from acel_fenics.operators.face_table import FaceTable
 from acel_fenics.operators.flux_matrix import UnrepresentableFlux
 from acel_fenics.operators.halo import Exchange
 from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
 
 
 class Batcher:

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.variant import FluxForm
 from acel_fenics.operators.flux_matrix import FluxMatrix, SideValues
+from acel_fenics.support.arrays import Integers, Reals
 
 
 class FaceTable:

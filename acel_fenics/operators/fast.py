@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.batch import Update, addresses
 from acel_fenics.kernel.program import Program, Programs, Spread
 from acel_fenics.operators.base import Operator, PointLoad
 from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.halo import Exchange, Halo
+from acel_fenics.support.arrays import Mask, Reals
 
 
 class FastOperator(Operator):

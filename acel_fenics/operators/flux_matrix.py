@@ -10,13 +10,13 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.core.expr import Expr
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.forms.conditions import Condition, corrections
 from acel_fenics.forms.faces import Face, Flux, Side
 from acel_fenics.mesh.tagged import coordinate_element
 from acel_fenics.operators.evaluation import evaluate, unsupported
+from acel_fenics.support.arrays import Reals
 
 
 class UnrepresentableFlux(InputError):

@@ -8,12 +8,12 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals, aligned_zeros, spans
 from acel_fenics.discrete.layout import ALIGNMENT, field_count
 from acel_fenics.discrete.prescribed import driven_cells
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.program import Program
+from acel_fenics.support.arrays import Integers, Reals, aligned_zeros, spans
 
 
 class Section:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from dolfinx import fem, la
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.prescribed import driven_cells
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.cache import compile_form
 from acel_fenics.operators.base import Operator
 from acel_fenics.operators.terms import Terms
+from acel_fenics.support.arrays import Integers, Reals
 
 
 class ReferenceOperator(Operator):

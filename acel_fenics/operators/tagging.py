@@ -7,10 +7,10 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from acel_fenics.arrays import Integers, Mask
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.faces import Side
 from acel_fenics.forms.waves import BOUNDARY_KINDS, FLUID, INTERIOR_KINDS, SOLID, Setting
+from acel_fenics.support.arrays import Integers, Mask
 
 
 def form_setting(space: Space, active: Mask) -> Setting:

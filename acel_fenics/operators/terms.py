@@ -8,11 +8,11 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.discrete.layout import Group, field_count
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms import constitutive, pml, relaxation, waves
 from acel_fenics.operators.tagging import cellwise, form_setting
+from acel_fenics.support.arrays import Mask, Reals
 
 
 class Terms:

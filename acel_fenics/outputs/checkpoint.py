@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, RunError, on_all_ranks
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.outputs.files import atomically
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 FORMAT_VERSION = 2
 

@@ -17,13 +17,12 @@ from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 from acel_fenics.accuracy.strata import split_phases
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.sites import find_sites
 from acel_fenics.discrete.space import Space
-from acel_fenics.element import Element
 from acel_fenics.errors import InputError
 from acel_fenics.marching.division import Division
 from acel_fenics.mesh.boundaries import Boundaries, sides
@@ -35,6 +34,7 @@ from acel_fenics.problem.constants import sample_material
 from acel_fenics.problem.medium import Points
 from acel_fenics.problem.settings import PML, Sponge
 from acel_fenics.problem.sources import Moment, point_sources
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 BINS = 16  # in a doubling of the step
 

@@ -18,13 +18,13 @@ from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, RunError, on_all_ranks, within
-from acel_fenics.logs import logger
 from acel_fenics.outputs import checkpoint
 from acel_fenics.outputs.files import PARTIAL, write_bytes
 from acel_fenics.outputs.formats import FORMATS
 from acel_fenics.outputs.series import Series
 from acel_fenics.outputs.signals import stop_requests
 from acel_fenics.problem.settings import Output
+from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
 
 log = logger(__name__)

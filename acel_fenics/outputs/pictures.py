@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.outputs.files import write_bytes
 from acel_fenics.plots import draw_check, draw_gather, draw_section, draw_traces
 from acel_fenics.problem.settings import Slice
+from acel_fenics.support.arrays import Reals
 from acel_fenics.traces import Traces
 
 

@@ -17,7 +17,6 @@ from acel_fenics.attenuation.mechanisms import Mechanisms
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
-from acel_fenics.logs import logger, quiet
 from acel_fenics.marching import balance
 from acel_fenics.marching.changes import changed
 from acel_fenics.marching.division import Division
@@ -33,6 +32,7 @@ from acel_fenics.planning.discretisation import Problem
 from acel_fenics.problem.losses import given_losses, is_lossy
 from acel_fenics.problem.placement import Placed
 from acel_fenics.problem.settings import PML, Sponge
+from acel_fenics.support.logs import logger, quiet
 
 log = logger(__name__)
 

@@ -9,10 +9,10 @@ from mpi4py import MPI
 from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.discrete.recorder import record_bytes
 from acel_fenics.errors import InputError
-from acel_fenics.machine import format_bytes, free_disk, memory_and_limit
 from acel_fenics.planning.discretisation import Problem
 from acel_fenics.problem.settings import Output, Time
 from acel_fenics.problem.sources import point_sources
+from acel_fenics.support.machine import format_bytes, free_disk, memory_and_limit
 
 SAMPLE_BYTES = 48  # in memory: a sample, its copies and its text
 WRITTEN_BYTES = {"csv": 18, "hdf5": 8, "miniseed": 8, "sac": 4, "segy": 4}  # of a sample

@@ -10,9 +10,9 @@ import basix
 import meshio
 import numpy as np
 
+from acel_fenics.discrete.element import barycentric
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Field, Wavefield
-from acel_fenics.element import barycentric
 from acel_fenics.errors import on_all_ranks
 from acel_fenics.mesh.unlisted import vtk_order
 from acel_fenics.outputs.files import atomically, write_bytes

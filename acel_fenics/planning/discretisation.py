@@ -13,15 +13,15 @@ import numpy as np
 from acel_fenics import registry
 from acel_fenics.absorbing import sides
 from acel_fenics.absorbing.slabs import Layers
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.accuracy.strata import Strata, split_phases
-from acel_fenics.accuracy.survey import Survey
 from acel_fenics.attenuation.materials import fit_materials
 from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.space import Space, sampled_box
-from acel_fenics.element import Element
 from acel_fenics.errors import InputError, within
 from acel_fenics.fitting import stations
 from acel_fenics.fitting.jumps import split_at_jumps
@@ -81,21 +81,21 @@ class Discretised:
     """A problem with its degree and positions resolved, and its space.
 
     Attributes:
-        survey: Its stations and their band.
+        scope: Its stations and their band.
         error: What to expect in the traces of its point sources; 0 if there are none.
         weakest: The share of the waves that the weakest trace shows, as far as that is known.
     """
 
     problem: Problem
     space: Space
-    survey: Survey
+    scope: Scope
     error: float
     weakest: float = 1.0
 
     @property
     def spectrum(self) -> Spectrum | None:
         """Of the point sources, if there are any."""
-        return self.survey.spectrum
+        return self.scope.spectrum
 
 
 def discretise(problem: Problem, comm: MPI.Comm) -> Discretised:
@@ -122,9 +122,9 @@ class BoxPlan:
         if box.bodies and self.boundaries.periodic:
             raise InputError("bodies: a box with bodies cannot be periodic")
         solids = [layer.stiffness for layer in strata.layers.values() if not layer.is_fluid]
-        self.survey = _survey(problem.placed(dim, strata.level_heights), dim, *solids[:1])
-        around = sides.of_box(strata, self.boundaries, self.survey)
-        layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.survey)
+        self.scope = _scope(problem.placed(dim, strata.level_heights), dim, *solids[:1])
+        around = sides.of_box(strata, self.boundaries, self.scope)
+        layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.scope)
         plan, self.error = resolution.plan_box(strata, layers, problem.solver, budget)
         self.plan = replace(plan, has_jumps=has_jumps)
 
@@ -134,22 +134,22 @@ def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:
     decided = BoxPlan(problem, box, budget)
     plan, boundaries = decided.plan, decided.boundaries
     check_count = partial(budget.require, unknowns_per_cell=plan.effort.unknowns_per_cell)
-    mesh = mesh_box(decided.box, decided.materials, plan, decided.survey, check_count, comm)
+    mesh = mesh_box(decided.box, decided.materials, plan, decided.scope, check_count, comm)
     used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
     cells = Cells(mesh, boundaries.periodic)
-    problem, space = _with_space(problem, cells, used, boundaries, plan.degree, plan.slabs, decided.survey)
-    sources, receivers = stations.settle(problem.sources, problem.receivers, decided.strata, decided.survey, space)
+    problem, space = _with_space(problem, cells, used, boundaries, plan.degree, plan.slabs, decided.scope)
+    sources, receivers = stations.settle(problem.sources, problem.receivers, decided.strata, decided.scope, space)
     settled = replace(problem, sources=sources, receivers=receivers)
-    return Discretised(settled, space, decided.survey, decided.error, _weakest(decided))
+    return Discretised(settled, space, decided.scope, decided.error, _weakest(decided))
 
 
 def _weakest(decided: BoxPlan) -> float:
-    survey, strata = decided.survey, decided.strata
-    if not survey.spectrum:
+    scope, strata = decided.scope, decided.strata
+    if not scope.spectrum:
         return 1.0
-    _, is_fluid, speeds = strata.media_at(survey.stations)
-    phases = 2 * survey.spectrum.central * strata.distance_to_free(decided.boundaries, survey.stations) / speeds
-    shares = (survey.signal(is_fluid, phases) * survey.recorded(is_fluid))[len(survey.sources) :]
+    _, is_fluid, speeds = strata.media_at(scope.stations)
+    phases = 2 * scope.spectrum.central * strata.distance_to_free(decided.boundaries, scope.stations) / speeds
+    shares = (scope.signal(is_fluid, phases) * scope.recorded(is_fluid))[len(scope.sources) :]
     return float(shares[shares > 1e-3].min(initial=1))  # the rest are silent
 
 
@@ -159,17 +159,17 @@ def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
     cells = Cells(mesh, boundaries.periodic)
     require_merged(cells, boundaries.is_unnamed(cells))
     media = Media(cells, Element(dim, 1), problem.materials, warn=True)
-    survey = _survey(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
-    layers = Layers(sides.of_mesh(cells, media, boundaries, survey), boundaries, problem.pml, problem.sponge, survey)
+    scope = _scope(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
+    layers = Layers(sides.of_mesh(cells, media, boundaries, scope), boundaries, problem.pml, problem.sponge, scope)
     slabs, echo = layers.inside(cells)
     layers.report(echo, is_box=False)
-    degree, error = resolution.degree_for_mesh(cells, media, survey, problem.solver.degree)
+    degree, error = resolution.degree_for_mesh(cells, media, scope, problem.solver.degree)
     fields = cells.comm.allreduce(int(np.where(media.is_fluid[: cells.count], dim + 1, dim * (dim + 3) // 2).sum()))
     budget = Budget.of(problem.solver.precision, cells.comm)
     budget.require(cells.global_count, math.comb(degree + dim, dim) * fields / cells.global_count)
-    problem, space = _with_space(problem, cells, problem.materials, boundaries, degree, slabs, survey)
+    problem, space = _with_space(problem, cells, problem.materials, boundaries, degree, slabs, scope)
     placed = problem.placed(dim, partial(level_heights, cells, space.media, space.interior[1, -1]))
-    return Discretised(placed, space, survey, error)
+    return Discretised(placed, space, scope, error)
 
 
 def _with_space(
@@ -179,14 +179,14 @@ def _with_space(
     boundaries: Boundaries,
     degree: int,
     slabs: Sequence[Slab],
-    survey: Survey,
+    scope: Scope,
 ) -> tuple[Problem, Space]:
     """The problem with its reference frequency resolved, and its space."""
     box = sampled_box(cells, slabs)
-    mechanisms, options = fit_materials(cells, materials, box, problem.attenuation, problem.sources, survey)
+    mechanisms, options = fit_materials(cells, materials, box, problem.attenuation, problem.sources, scope)
     space = Space(cells, materials, boundaries, degree, problem.solver.flux, slabs, mechanisms=mechanisms)
     return replace(problem, attenuation=options), space
 
 
-def _survey(problem: Problem, dim: int, *stiffness: float) -> Survey:
-    return Survey.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance, *stiffness)
+def _scope(problem: Problem, dim: int, *stiffness: float) -> Scope:
+    return Scope.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance, *stiffness)

@@ -7,14 +7,14 @@ from typing import Any
 
 from acel_fenics.discrete.costs import SINGLE_SECONDS
 from acel_fenics.errors import InputError
-from acel_fenics.logs import quiet
-from acel_fenics.machine import format_bytes
 from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.planning.discretisation import BoxPlan, Problem
 from acel_fenics.planning.memory import CELL_BYTES, Budget
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
+from acel_fenics.support.logs import quiet
+from acel_fenics.support.machine import format_bytes
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from acel_fenics.errors import InputError
-from acel_fenics.machine import format_bytes, memory_and_limit
+from acel_fenics.support.machine import format_bytes, memory_and_limit
 
 CELL_BYTES = 2000  # the mesh, its geometry and the kernel's tables
 STATES = 2  # the fewest that an integrator keeps

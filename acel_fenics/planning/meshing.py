@@ -11,12 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from acel_fenics.absorbing.slabs import percent
-from acel_fenics.accuracy.survey import Survey
-from acel_fenics.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.errors import InputError, on_all_ranks, unknown, within
 from acel_fenics.fitting import relief
 from acel_fenics.fitting.contrasts import Contrasts
-from acel_fenics.logs import logger
 from acel_fenics.mesh.bodies import ClosedSurface
 from acel_fenics.mesh.box import LayeredBox, box_simplices, region_materials
 from acel_fenics.mesh.collapsing import coarsen
@@ -25,6 +23,8 @@ from acel_fenics.mesh.tagged import TaggedMesh, distribute
 from acel_fenics.planning.resolution import Plan
 from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -33,7 +33,7 @@ def mesh_box(
     box: LayeredBox,
     materials: Mapping[str | int, Material],
     plan: Plan,
-    survey: Survey,
+    scope: Scope,
     check_count: Callable[[int], None],
     comm: MPI.Comm,
 ) -> TaggedMesh:
@@ -42,14 +42,14 @@ def mesh_box(
     mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
     with on_all_ranks(comm):
         if comm.rank == 0:
-            mesh = _Refiner(box, materials, plan, survey).finish(box_simplices(box, plan.lattice), check_count)
+            mesh = _Refiner(box, materials, plan, scope).finish(box_simplices(box, plan.lattice), check_count)
     regions = {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
     return TaggedMesh(*distribute(comm, mesh.points, mesh.cells, mesh.regions), regions=regions)
 
 
 class _Refiner:
-    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan, survey: Survey) -> None:
-        self._survey = survey
+    def __init__(self, box: LayeredBox, materials: Mapping[str | int, Material], plan: Plan, scope: Scope) -> None:
+        self._scope = scope
         self._box, self._materials, self._plan, self._dim = box, materials, plan, len(box.min)
         self._names = region_materials(box)
         self._inner = np.array([[-np.inf], [np.inf]]).repeat(
@@ -74,16 +74,16 @@ class _Refiner:
             thinnest = math.sqrt(np.linalg.eigvalsh(np.cov(cloud.T))[0])
             names = {body.material, *(layer.material for layer in box.layers)} & materials.keys()
             slowest = min(self._slowest(name, cloud[None, :100]).item() for name in names)
-            size = body.size or relief.surface_size(survey, math.sqrt(self._dim + 2) * thinnest, slowest)
+            size = body.size or relief.surface_size(scope, math.sqrt(self._dim + 2) * thinnest, slowest)
             self._clouds.append((KDTree(cloud), size))
 
     def finish(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
         """Refine, cut the bodies in, and follow the contrasts."""
-        plan, survey, centres = self._plan, self._survey, mesh.points[mesh.cells].mean(axis=1)
+        plan, scope, centres = self._plan, self._scope, mesh.points[mesh.cells].mean(axis=1)
         varies = bool(self._box.bodies) or any(
             self._varying(region, centres[mesh.regions == region][:2].T) for region in np.unique(mesh.regions)
         )
-        if not (self._box.bodies or plan.made_for or (varies and survey.spectrum)):
+        if not (self._box.bodies or plan.made_for or (varies and scope.spectrum)):
             return mesh
         count = len(mesh.points)
         mesh = refine(self._with_sheets(mesh, squashed=True), self._longest_edges, check_count)
@@ -91,10 +91,10 @@ class _Refiner:
             mesh = self._without_crowds(mesh, count)
         for index in range(len(self._box.bodies)):
             mesh = cut(mesh, partial(self._contains, index), len(self._box.layers) + index, self._pinned(mesh))
-        if varies and survey.spectrum:
-            contrasts = Contrasts(self._varying, survey, plan.degree, plan.launched, self._box.max[-1], plan.has_jumps)
+        if varies and scope.spectrum:
+            contrasts = Contrasts(self._varying, scope, plan.degree, plan.launched, self._box.max[-1], plan.has_jumps)
             mesh, error = contrasts.follow(mesh, check_count) if plan.sizing else (mesh, contrasts.error(mesh))
-            if error > (1 if plan.sizing else 2) * survey.budget.tolerance:
+            if error > (1 if plan.sizing else 2) * scope.budget.tolerance:
                 message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
                 log.warning(message + ". Give such an interface a layer or a body of its own", percent(error))
         return self._with_sheets(mesh, squashed=False)

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 
 from acel_fenics.absorbing.slabs import Layers, percent
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.strata import Strata
-from acel_fenics.accuracy.survey import Survey
 from acel_fenics.accuracy.waves import WaveErrors
-from acel_fenics.arrays import Reals
 from acel_fenics.discrete.absorber import Slab
+from acel_fenics.discrete.element import MAX_DEGREE
 from acel_fenics.discrete.media import Media
-from acel_fenics.element import MAX_DEGREE
 from acel_fenics.errors import InputError
 from acel_fenics.fitting import relief
-from acel_fenics.logs import logger
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.planning.effort import Effort
 from acel_fenics.planning.memory import Budget
 from acel_fenics.planning.sizing import Sizing, Spacing, lattice, wave_errors
 from acel_fenics.problem.settings import Solver
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 
@@ -61,11 +61,11 @@ class Plan:
     has_jumps: bool = False
 
 
-def degree_for_mesh(cells: Cells, media: Media, survey: Survey, degree: int | None) -> tuple[int, float]:
+def degree_for_mesh(cells: Cells, media: Media, scope: Scope, degree: int | None) -> tuple[int, float]:
     """The degree of a user's mesh and its error, judged by the larger cells among the stations."""
-    if (spectrum := survey.spectrum) is None:
+    if (spectrum := scope.spectrum) is None:
         return degree or DEFAULT_DEGREE, 0.0
-    low, high = survey.stations.min(axis=0), survey.stations.max(axis=0)
+    low, high = scope.stations.min(axis=0), scope.stations.max(axis=0)
     near = np.flatnonzero(((cells.corners.max(axis=1) >= low) & (cells.corners.min(axis=1) <= high)).all(axis=1))
     slow = media.slowest_speeds(near)
     # A brick's longest edge is its diagonal, and interface waves are about a tenth slower than shear waves.
@@ -74,16 +74,16 @@ def degree_for_mesh(cells: Cells, media: Media, survey: Survey, degree: int | No
     )
     found = np.concatenate(cells.comm.allgather(own))
     crossing, stiffness = np.quantile(found, 0.9, axis=0) if len(found) else (1e-300, 1.0)
-    errors = [WaveErrors(spectrum, cells.dim, n, survey.duration, stiffness).total(crossing) for n in _degrees(degree)]
-    return _enough(errors, degree, survey)
+    errors = [WaveErrors(spectrum, cells.dim, n, scope.duration, stiffness).total(crossing) for n in _degrees(degree)]
+    return _enough(errors, degree, scope)
 
 
 def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> tuple[Plan, float]:
     """The plan that the user's size and degree give, or else the cheapest that is accurate enough; and its error."""
-    survey, boundaries, size = layers.survey, layers.boundaries, strata.box.size
+    scope, boundaries, size = layers.scope, layers.boundaries, strata.box.size
     clusters = solver.integrator is None or hasattr(solver.integrator, "most_clusters")
     dim = len(strata.box.min)
-    launched = strata.slowest_at(survey.sources, boundaries, survey.spectrum).min() if survey.spectrum else 0.0
+    launched = strata.slowest_at(scope.sources, boundaries, scope.spectrum).min() if scope.spectrum else 0.0
 
     def plan(degree: int, sizing: Sizing | None, made_for: float | None = None, roughly: bool = False) -> Plan:
         spacing, around = sizing or _even(size, dim), layers
@@ -91,46 +91,44 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
             spacing, around = _even(0.8 * sizing.for_speed(made_for), dim), layers.without_waves_below(0.8 * made_for)
         inner, at_sides = lattice(strata, boundaries, spacing, budget), _sizes_at_sides(strata, spacing)
         whole, slabs, echo = around.surround(inner, degree, at_sides, roughly)
-        whole, left = (
-            relief.follow(strata, whole, survey) if sizing else (replace(whole, stations=survey.stations), 0.0)
-        )
+        whole, left = relief.follow(strata, whole, scope) if sizing else (replace(whole, stations=scope.stations), 0.0)
         effort = Effort.of(strata, whole, slabs, degree, sizing if made_for else None, clusters)
         return Plan(whole, slabs, at_sides, degree, sizing, made_for, effort, echo, left, launched)
 
     if size is not None:
         degree, error = solver.degree or DEFAULT_DEGREE, 0.0
-        if survey.spectrum:
-            slowest = min(strata.guided_speeds(boundaries, survey.spectrum).min(), strata.slowest)
+        if scope.spectrum:
+            slowest = min(strata.guided_speeds(boundaries, scope.spectrum).min(), strata.slowest)
             crossing = np.exp(np.log(size).mean()) / slowest
-            errors = [wave_errors(strata, boundaries, survey, n).total(crossing) for n in _degrees(solver.degree)]
-            degree, error = _enough(errors, solver.degree, survey)
+            errors = [wave_errors(strata, boundaries, scope, n).total(crossing) for n in _degrees(solver.degree)]
+            degree, error = _enough(errors, solver.degree, scope)
         best = plan(degree, None)
-    elif survey.spectrum is None:
+    elif scope.spectrum is None:
         raise InputError("mesh.size is needed: there is no point source whose wavelet could set it")
     else:
         plans: list[Plan] = []
         for degree in reversed(_degrees(solver.degree)):
-            sizing = Sizing(strata, boundaries, survey, degree)
+            sizing = Sizing(strata, boundaries, scope, degree)
             ways = [None] if boundaries.periodic else [None, *_fast_speeds(strata, sizing)]
             plans.append(min((plan(degree, sizing, made_for, roughly=True) for made_for in ways), key=_seconds))
             if _seconds(plans[-1]) > 1.3 * min(map(_seconds, plans)):
                 break
-        finalists = _finalists(plans, strata, survey)
+        finalists = _finalists(plans, strata, scope)
         best = min((plan(one.degree, one.sizing, one.made_for) for one in finalists), key=_seconds)
-        error = survey.budget.tolerance
+        error = scope.budget.tolerance
     budget.require(best.effort.cells, best.effort.unknowns_per_cell)
     _report(best, layers)
     return best, error
 
 
-def _finalists(plans: list[Plan], strata: Strata, survey: Survey) -> list[Plan]:
+def _finalists(plans: list[Plan], strata: Strata, scope: Scope) -> list[Plan]:
     """Of rough plans, those that may prove the cheapest."""
     least = min(map(_seconds, plans))
     if any(np.ptp(layer.slow_speeds) for layer in strata.layers.values()):
         # The splits that contrasts will need are not counted yet, and they cost most at the highest degrees.
         return [min(plans, key=lambda one: _seconds(one) * (1.3 if one.degree > 5 else 1))]
     # A PML may need a sheet more at one degree than at the next, which a long run should find out.
-    return [one for one in plans if _seconds(one) <= least * (1.5 if least * survey.duration > LONG_RUN else 1)]
+    return [one for one in plans if _seconds(one) <= least * (1.5 if least * scope.duration > LONG_RUN else 1)]
 
 
 def _fast_speeds(strata: Strata, sizing: Sizing) -> list[float]:
@@ -145,9 +143,9 @@ def _degrees(given: int | None) -> range:
     return range(given, given + 1) if given else range(3, MAX_DEGREE)  # a check needs one more
 
 
-def _enough(errors: list[float], given: int | None, survey: Survey) -> tuple[int, float]:
+def _enough(errors: list[float], given: int | None, scope: Scope) -> tuple[int, float]:
     """The lowest degree whose error is within its share, and that error, with a warning if it is too large."""
-    budget, options = survey.budget, list(zip(_degrees(given), errors, strict=True))
+    budget, options = scope.budget, list(zip(_degrees(given), errors, strict=True))
     degree, error = next(
         (found for found in options if found[1] <= math.hypot(budget.travel, budget.stations)), options[-1]
     )
@@ -162,7 +160,7 @@ def _report(plan: Plan, layers: Layers) -> None:
     if plan.sizing and plan.sizing.unresolved:
         message = "%d receiver(s) within %.3g m of a source will be less accurate than the rest"
         log.warning(message, plan.sizing.unresolved, plan.sizing.nearest)
-    if plan.relief > layers.survey.budget.tolerance:
+    if plan.relief > layers.scope.budget.tolerance:
         log.warning("the layers' tops have detail that is too fine to mesh: errors may reach %s", percent(plan.relief))
 
 

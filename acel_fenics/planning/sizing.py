@@ -11,14 +11,14 @@ from scipy.spatial import KDTree
 from scipy.special import exprel
 
 from acel_fenics.accuracy.dispersion import SLOWEST_TAIL
+from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.strata import Strata
-from acel_fenics.accuracy.survey import Survey
 from acel_fenics.accuracy.waves import WaveErrors
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.planning.memory import Budget
 from acel_fenics.problem.sources import Moment
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 GRADING = 0.5  # how fast cells grow with distance from an interface
 MOST_REFINEMENT = 64  # round a station
@@ -31,11 +31,11 @@ CLASSES = 8  # of the stations' sizes, in a doubling
 Spacing = Callable[[int, Reals, int | None], Reals]
 
 
-def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> WaveErrors:
+def wave_errors(strata: Strata, boundaries: Boundaries, scope: Scope, degree: int) -> WaveErrors:
     """A source's waves have more high frequencies in a thin, soft solid; and in 3-D, near a surface or an interface."""
-    spectrum, dim = survey.spectra[-1], len(strata.box.min)
-    layers, is_fluid, speeds = strata.media_at(survey.sources)
-    delays = strata.distances_to_tops(survey.sources)[strata.guides(boundaries)] / speeds
+    spectrum, dim = scope.spectra[-1], len(strata.box.min)
+    layers, is_fluid, speeds = strata.media_at(scope.sources)
+    delays = strata.distances_to_tops(scope.sources)[strata.guides(boundaries)] / speeds
     if dim == 3 and delays.min(initial=np.inf) < 2 * np.pi / spectrum.central:
         # A guided wave gains the root of the frequency on a body wave, as long as its tail reaches the source.
         gain = np.sqrt(spectrum.omega / spectrum.central)
@@ -46,17 +46,17 @@ def wave_errors(strata: Strata, boundaries: Boundaries, survey: Survey, degree: 
         power = (dim + 1 + 2 * isinstance(spectrum.source, Moment)) / 4  # of the modulus, in a far wave's amplitude
         spectrum = spectrum.filtered(np.min(sent, axis=0) ** power)
     stiffness = max(layer.stiffness for layer in strata.layers.values() if layer.slowest < 1.5 * strata.slowest)
-    return WaveErrors(spectrum, dim, degree, survey.duration, stiffness)
+    return WaveErrors(spectrum, dim, degree, scope.duration, stiffness)
 
 
-def _with_ghosts(errors: WaveErrors, survey: Survey, is_fluid: Mask, delays: Reals) -> tuple[WaveErrors, Integers]:
+def _with_ghosts(errors: WaveErrors, scope: Scope, is_fluid: Mask, delays: Reals) -> tuple[WaveErrors, Integers]:
     """For traces whose low frequencies a free surface cancels, and the source and the receiver that lose most.
 
     `delays` are the times that the stations' waves take to the surface.
     """
     spectrum, chosen = errors.spectrum, []
-    signal = survey.signal(is_fluid, GRAZING * np.outer(delays.clip(1e-3 / spectrum.central), spectrum.omega))
-    for own in filter(len, np.split(np.arange(len(delays)), [len(survey.sources)])):
+    signal = scope.signal(is_fluid, GRAZING * np.outer(delays.clip(1e-3 / spectrum.central), spectrum.omega))
+    for own in filter(len, np.split(np.arange(len(delays)), [len(scope.sources)])):
         chosen.append(own[(signal[own] @ spectrum.share).argmin()])
     return replace(errors, spectrum=spectrum.filtered(signal[chosen].prod(axis=0))), np.array(chosen)
 
@@ -76,15 +76,15 @@ class Sizing:
         unresolved: The number of receivers that are nearer to a source.
     """
 
-    def __init__(self, strata: Strata, boundaries: Boundaries, survey: Survey, degree: int) -> None:
-        errors, budget, stations = wave_errors(strata, boundaries, survey, degree), survey.budget, survey.stations
+    def __init__(self, strata: Strata, boundaries: Boundaries, scope: Scope, degree: int) -> None:
+        errors, budget, stations = wave_errors(strata, boundaries, scope, degree), scope.budget, scope.stations
         self._order = 2 * degree + 1  # of the error on the way
         self.strata, self._guided = strata, strata.guided_speeds(boundaries, errors.spectrum)
         (self.layers, is_fluid, speeds), to_free = (
             strata.media_at(stations),
             strata.distance_to_free(boundaries, stations),
         )
-        ghosted, weakest = _with_ghosts(errors, survey, is_fluid, to_free / speeds)
+        ghosted, weakest = _with_ghosts(errors, scope, is_fluid, to_free / speeds)
         self._ghost_speed = speeds[weakest].min()
         self._crossing, self._ghost_crossing = (
             min(
@@ -99,19 +99,19 @@ class Sizing:
         reading = [one.longest_crossing(one.at_a_point, budget.stations) for one in (errors, ghosted)]
         slowest = strata.slowest_at(stations, boundaries, errors.spectrum)
         sizes = np.minimum(reading[0] * slowest, reading[1] * np.maximum(slowest, self._ghost_speed))
-        signal = survey.signal(is_fluid, 2 * to_free / sizes) * survey.recorded(is_fluid)
+        signal = scope.signal(is_fluid, 2 * to_free / sizes) * scope.recorded(is_fluid)
         sizes *= signal.clip(1e-3) ** (1 / degree)
 
-        count = len(survey.sources)
-        sent = min(strata.escaping(layer, survey.spectra[-1].central) for layer in np.unique(self.layers[:count]))
+        count = len(scope.sources)
+        sent = min(strata.escaping(layer, scope.spectra[-1].central) for layer in np.unique(self.layers[:count]))
         cells = NEAR_FIELD + max(math.log(0.003 / (budget.stations * sent), NEAR_FIELD_DECAY), 0)
         self.nearest, self.unresolved = cells * self.base / MOST_REFINEMENT, 0
-        if len(survey.receivers):
-            to_sources = KDTree(survey.sources).query(survey.receivers)[0]
-            # A survey that is small beside the wavelength is resolved all the same.
+        if len(scope.receivers):
+            to_sources = KDTree(scope.sources).query(scope.receivers)[0]
+            # A scope that is small beside the wavelength is resolved all the same.
             self.nearest = min(self.nearest, to_sources.max() / 4 or math.inf)
             self.unresolved = int((to_sources < self.nearest).sum())
-            offsets = KDTree(survey.receivers[to_sources >= self.nearest]).query(survey.sources)[0]
+            offsets = KDTree(scope.receivers[to_sources >= self.nearest]).query(scope.sources)[0]
             sizes[:count] = np.minimum(sizes[:count], offsets / cells)
 
         classes = np.floor(CLASSES * np.log2(sizes / self.base) + 1e-6)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.attenuation.laws import Loss
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.models.grids import Grid
-from acel_fenics.logs import logger
+from acel_fenics.problem import voigt
 from acel_fenics.problem.losses import given_losses, sample_loss
 from acel_fenics.problem.medium import Material, Medium, Points, Symmetry
+from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.logs import logger
 
 ROUND_OFF = 1e-12
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.attenuation.laws import Loss, loss_of_q
 from acel_fenics.errors import InputError, require_finite
 from acel_fenics.problem.medium import Medium, Phases, Points, Property
+from acel_fenics.support.arrays import Reals
 
 NEPERS = np.log(10) / 20  # in a decibel
 LEAST_Q = 1.0

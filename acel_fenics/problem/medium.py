@@ -9,9 +9,9 @@ import numpy as np
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.models.grids import ENORMOUS, Grid
+from acel_fenics.support.arrays import Mask, Reals
 
 # A number, a function of positions ``x`` with shape (dim, n), or a scalar DOLFINx function.
 type Property = float | Callable[..., Any] | Function

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, format_point, raise_together, require_finite, require_vector, unknown, within
+from acel_fenics.support.arrays import Reals
 
 Level = Literal["surface", "seabed"]
 MediumName = Literal["fluid", "solid"]

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics.element import MAX_DEGREE
+from acel_fenics.discrete.element import MAX_DEGREE
 from acel_fenics.errors import InputError, require_finite, require_positive, unknown
-from acel_fenics.options import parameters, validate
+from acel_fenics.support.options import parameters, validate
 
 MOST_MECHANISMS = 10
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics import voigt
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, require_finite, require_vector, unknown
 from acel_fenics.forms.fields import VOIGT
+from acel_fenics.problem import voigt
 from acel_fenics.problem.placement import Placed
 from acel_fenics.problem.wavelets import Wavelet
+from acel_fenics.support.arrays import Reals
 
 
 @dataclass(frozen=True)

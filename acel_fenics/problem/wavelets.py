@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.special import erf
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, require_finite, require_positive
+from acel_fenics.support.arrays import Reals
 
 FEWEST_TIMES, MOST_TIMES = 2**10, 2**22
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError
-from acel_fenics.logs import logger
+from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

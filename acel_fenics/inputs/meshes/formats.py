@@ -9,7 +9,6 @@ import h5py
 import meshio
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError, unknown
 from acel_fenics.inputs.failures import quiet_meshio, reading
 from acel_fenics.inputs.meshes.abaqus import read_abaqus
@@ -17,7 +16,8 @@ from acel_fenics.inputs.meshes.data import Block, MeshData
 from acel_fenics.inputs.meshes.exodus import read_exodus
 from acel_fenics.inputs.meshes.gmsh import read_gmsh
 from acel_fenics.inputs.meshes.tetgen import read_tetgen
-from acel_fenics.logs import logger
+from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

@@ -8,11 +8,11 @@ from typing import Any
 import meshio
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.errors import InputError
 from acel_fenics.inputs.failures import quiet_meshio
 from acel_fenics.inputs.meshes.data import Block, MeshData
 from acel_fenics.inputs.text import read_text
+from acel_fenics.support.arrays import Integers, Reals
 
 _CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
 _USED = ("MeshFormat", "PhysicalNames", "Entities", "PartitionedEntities", "Nodes", "Elements")

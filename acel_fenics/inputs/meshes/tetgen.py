@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
 from acel_fenics.inputs.meshes.data import SIMPLICES, Block, MeshData
 from acel_fenics.inputs.text import is_number, lines_of
+from acel_fenics.support.arrays import Reals
 
 
 def read_tetgen(path: Path) -> MeshData:

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
 from acel_fenics.inputs.models.raw import Labelled, RawGrid
 from acel_fenics.inputs.tables import Table, read_table
 from acel_fenics.inputs.text import is_number, lines_of, number
 from acel_fenics.inputs.titles import understand
-from acel_fenics.logs import logger
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

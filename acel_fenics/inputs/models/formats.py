@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
 from acel_fenics.inputs.failures import reading
 from acel_fenics.inputs.models.columns import read_columns, read_profile, read_tomography
@@ -14,6 +13,7 @@ from acel_fenics.inputs.models.netcdf import read_netcdf
 from acel_fenics.inputs.models.raw import Labelled, RawGrid
 from acel_fenics.inputs.models.segy import read_segy, read_su
 from acel_fenics.inputs.titles import understand
+from acel_fenics.support.arrays import Reals
 
 
 def read_raw_grid(path: Path, shape: Sequence[int] | None, dtype: str, order: str | None, is_surface: bool) -> RawGrid:

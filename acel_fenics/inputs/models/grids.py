@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from acel_fenics.arrays import Integers, Mask, Reals
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.geography import Projection
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 ENORMOUS = 1e15  # no property or height comes near this, in SI units
 FILL_VALUES = (-999, -999.25, -9999, -99999, -32767, -32768, 999, 9999, 99999, 32767, 65535)  # usual marks of no data

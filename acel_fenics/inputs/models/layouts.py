@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.inputs.geography import Coordinates, Projection
 from acel_fenics.inputs.models.columns import STIFFNESSES
@@ -17,7 +16,8 @@ from acel_fenics.inputs.models.raw import Labelled, RawGrid
 from acel_fenics.inputs.models.soundings import Soundings
 from acel_fenics.inputs.titles import understand
 from acel_fenics.inputs.units import in_si, kind_of
-from acel_fenics.logs import logger
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

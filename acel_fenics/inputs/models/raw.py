@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from acel_fenics.arrays import Reals
 from acel_fenics.inputs.titles import Title
+from acel_fenics.support.arrays import Reals
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError
+from acel_fenics.support.arrays import Reals
 
 FILE_HEADER, TRACE_HEADER = 3600, 240
 _ORDERS: tuple[Literal["big", "little"], ...] = ("big", "little")

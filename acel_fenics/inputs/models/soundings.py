@@ -7,9 +7,9 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import ConvexHull, QhullError
 
-from acel_fenics.arrays import Reals, chunks
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.models.grids import ENORMOUS, fill_values
+from acel_fenics.support.arrays import Reals, chunks
 
 REACH = 3  # beyond the outermost points, in mean spacings
 

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from acel_fenics.arrays import Reals
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.inputs.geography import Coordinates, Projection
 from acel_fenics.inputs.markup import is_markup
@@ -17,9 +16,10 @@ from acel_fenics.inputs.surveys.station_xml import read_station_xml
 from acel_fenics.inputs.tables import Table, read_table
 from acel_fenics.inputs.text import is_number
 from acel_fenics.inputs.titles import Title, understand
-from acel_fenics.logs import logger
 from acel_fenics.problem.placement import Level, MediumName
 from acel_fenics.problem.receivers import Quantity, Receiver
+from acel_fenics.support.arrays import Reals
+from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from acel_fenics.arrays import Integers, Reals
 from acel_fenics.forms.fields import VOIGT
+from acel_fenics.support.arrays import Integers, Reals
 
 PLANE = (0, 1, 5)  # the 3-D components that plane strain keeps
 

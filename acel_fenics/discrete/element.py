@@ -12,7 +12,7 @@ import basix.ufl
 import numpy as np
 from numpy.typing import DTypeLike
 
-from acel_fenics.arrays import Integers, Reals
+from acel_fenics.support.arrays import Integers, Reals
 
 Exponents = tuple[int, ...]
 MAX_DEGREE = 8

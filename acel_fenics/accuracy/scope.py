@@ -8,15 +8,15 @@ import numpy as np
 
 from acel_fenics.accuracy.budget import ErrorBudget
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.arrays import Mask, Reals
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Force, Moment, PointSource, Source, point_sources
+from acel_fenics.support.arrays import Mask, Reals
 
 SOLID_PRESSURE = 0.25  # about (vs/vp)^2
 
 
 @dataclass(frozen=True)
-class Survey:
+class Scope:
     """The stations are the point sources, and then the receivers.
 
     Attributes:
@@ -49,7 +49,7 @@ class Survey:
         dim: int,
         tolerance: float,
         stiffness: float = 3**0.5,
-    ) -> "Survey":
+    ) -> "Scope":
         """Gather it from sources and receivers that have whole positions. `stiffness` is vp/vs at the surface."""
         points = list(point_sources(sources).values())
         spectra = Spectrum.of_each(points, end, tolerance)
