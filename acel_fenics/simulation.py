@@ -22,7 +22,7 @@ from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs import folder
 from acel_fenics.outputs.checkpoint import Checkpoint
 from acel_fenics.outputs.resume import find, restore
-from acel_fenics.outputs.sizes import Written, require_recordable
+from acel_fenics.outputs.sizes import require_recordable
 from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Attenuation, Output, Solver, Sponge, Time
@@ -188,7 +188,7 @@ class Simulation:
         require_recordable(posed, self._output, comm)
         with threadpool_limits(1):  # the products are small, and ranks would fight over the cores
             setup = restore(posed, saved, comm, planned) if saved else Setup.of(posed, discretise(posed, comm))
-        self._written = Written.of(self._output, setup.problem.time, setup.schedule.steps, *_sizes(setup))
+        self._written = setup.written(self._output)
         folder.require_possible(self._output, setup.space, setup.recorder.blank(setup.sample_times))
         self._adopt(replace(setup, seconds=perf_counter() - started))
         self._restored_from = saved.header if saved else None
@@ -197,10 +197,3 @@ class Simulation:
         self._run, self._restored_from = Run(setup, self._output), None
         self.mesh, self.degree = setup.space.cells.tagged, setup.space.element.degree
         log.info("%(cells)d cells of degree %(degree)d, %(steps)d steps of %(dt).4g s", self.summary)
-
-
-def _sizes(setup: Setup) -> tuple[int, int, int]:
-    """The channels, the nodes of all cells, and the bytes of a state."""
-    space, itemsize = setup.space, 4 if setup.problem.solver.precision == "single" else 8
-    unknowns = space.comm.allreduce(space.layout.size)
-    return setup.recorder.channels, space.cells.global_count * space.element.size, itemsize * unknowns

@@ -10,7 +10,7 @@ from meshes import ROCK, distorted, make_space, random_state
 import acel_fenics as af
 from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.excitation import Excitation
-from acel_fenics.kernel.signals import Signals
+from acel_fenics.kernel.signals import Signals, TimeFunctions
 from acel_fenics.operators.fast import FastOperator
 
 
@@ -18,7 +18,7 @@ from acel_fenics.operators.fast import FastOperator
 def test_samples_are_right_at_even_and_uneven_times(seed):
     rng, calls = np.random.default_rng(seed), []
     dt, delays = rng.uniform(1e-3, 1), rng.uniform(0, 1, 3).tolist()
-    signals = Signals([lambda t: calls.append(1) or np.sin(t), np.cos], dt)
+    signals = Signals(TimeFunctions.of([lambda t: calls.append(1) or np.sin(t), np.cos]), dt)
     assert [signals.add(delays[:1]), signals.add(delays[1:]), signals.add(delays[:1])] == [0, 1, 0]
     samples = signals.start()
     for t in [*(2 * dt * np.arange(500) + 0.3 * dt), *rng.uniform(0, 9, 5), *(dt * np.arange(500))]:

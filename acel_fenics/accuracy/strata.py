@@ -192,6 +192,11 @@ class Strata:
         return np.where(guides | has_free_walls, speeds, np.inf)
 
 
+def phase_names(material: Any) -> tuple[str, str]:
+    """Those of the two layers that `split_phases` makes."""
+    return f"{material} (water)", f"{material} (rock)"
+
+
 def split_phases(box: LayeredBox, materials: Mapping[Any, Any]) -> tuple[LayeredBox, dict[Any, Any]]:
     """Make two layers, divided at its seabed, of each whose material has both water and rock."""
     layers, materials = [], dict(materials)
@@ -200,7 +205,7 @@ def split_phases(box: LayeredBox, materials: Mapping[Any, Any]) -> tuple[Layered
         if phases is None or phases.fluid is None or phases.solid is None:
             layers.append(layer)
             continue
-        water, rock = f"{layer.material} (water)", f"{layer.material} (rock)"
+        water, rock = phase_names(layer.material)
         materials |= {water: phases.fluid, rock: phases.solid}
         layers += [Layer(water, layer.top), Layer(rock, partial(within_layer, box, index, phases.seabed))]
     return replace(box, layers=layers), materials

@@ -9,12 +9,11 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, Series
 from acel_fenics.clusters.sources import ClusterSources, Step
-from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.batch import Update, addresses
 from acel_fenics.kernel.program import Program, Programs
-from acel_fenics.operators.base import Operator
+from acel_fenics.operators.base import Loads, Operator
 from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.halo import Exchange, Halo, Section
@@ -62,7 +61,7 @@ class ClusteredOperator(Operator):
         space: Space,
         dtype: DTypeLike,
         levels: Integers,
-        excitation: Excitation,
+        excitation: Loads,
         holds_face_terms: bool = False,
         smooth: Mask | None = None,
     ) -> None:
@@ -72,12 +71,26 @@ class ClusteredOperator(Operator):
         self.halo, self.levels, self.batcher = Halo(space), space.cells.share(levels), Batcher(space, self.dtype)
         self.borders = [Border.of(space, self.halo, self.levels, level) for level in range(count)]
         self.halo.allocate(dtype)
-        self._quiet_from, self._programs = excitation.quiet_from, Programs(4 * count + 2)
-        clusters = [CellCluster(self, level, excitation, holds_face_terms) for level in range(count)]
+        self._loads, self._programs = excitation, Programs(8 * count + 4)
+        clusters = [CellCluster(self, level, holds_face_terms) for level in range(count)]
         self.clusters = self._clusters = clusters
         with self.batcher.compiling():
             for level, cluster in enumerate(clusters):
                 cluster.connect(clusters[level - 1 : level], clusters[level + 1 : level + 2])
+        self._sources = {excitation: [cluster.sources_of(excitation) for cluster in clusters]}
+
+    def drive(self, loads: Loads) -> None:
+        """The last ones are kept too, since a gradient's two runs take turns."""
+        super().drive(loads)
+        if loads not in self._sources:
+            self._programs = Programs(8 * len(self._clusters) + 4)
+            made = [cluster.sources_of(loads) for cluster in self._clusters]
+            self._sources = {self._loads: self._sources[self._loads], loads: made}
+        self._loads = loads
+
+    def sources(self, level: int) -> ClusterSources | None:
+        """Those that now act on a cluster."""
+        return self._sources[self._loads][level]
 
     def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
         self._whole.forcing = self.forcing
@@ -90,8 +103,8 @@ class ClusteredOperator(Operator):
         self, add: Callable[[T, Program, Step], None], part: T, state: Reals, t: float, dt: float, second: bool
     ) -> None:
         """Run what a method appends to a program for a step."""
-        is_quiet = t > self._quiet_from
-        key = add, id(part), id(state), dt, second, is_quiet, self.forcing.key
+        is_quiet = t > self._loads.quiet_from
+        key = add, id(part), id(state), dt, second, is_quiet, self._loads, self.forcing.key
         if (program := self._programs.get(key)) is None:
             add(part, program := self.program(dt), Step(state, 0.0, dt, second, is_quiet))
             self._programs.keep(key, program, state)
@@ -113,16 +126,14 @@ class ClusteredOperator(Operator):
 class CellCluster:
     """The cells of one level, as a `Cluster`."""
 
-    def __init__(self, operator: ClusteredOperator, level: int, excitation: Excitation, holds_face_terms: bool) -> None:
+    def __init__(self, operator: ClusteredOperator, level: int, holds_face_terms: bool) -> None:
         self._operator, self._level, space, halo = operator, level, operator.space, operator.halo
         self._members, border = operator.levels[: space.cells.count] == level, operator.borders[level]
         shared = border.first_half, border.second_half, border.pair
         self._slots = np.column_stack([section.offsets(np.arange(space.cells.count)) for section in shared])
         self._alike = Exchange(space, halo, border.ghosts, space.layout.offsets.take)
         *self.for_finer, self.for_coarser = (Exchange(space, halo, section, section.offsets) for section in shared)
-        is_forced = excitation.is_spread_out or space.cells.anywhere(self._members & excitation.near_points)
-        arguments = operator, excitation, self._members, self._slots, holds_face_terms
-        self._sources = ClusterSources(*arguments) if is_forced else None
+        self._holds_face_terms = holds_face_terms
         self._is_driven, self._series = (space.conditions[self._members] == Condition.DRIVEN).any(), Series.mean()
 
     def connect(self, finer: list["CellCluster"], coarser: list["CellCluster"]) -> None:
@@ -130,8 +141,13 @@ class CellCluster:
         batcher = self._operator.batcher
         self._predictors = batcher.predictors(self._members, self._slots, self._operator.smooth)
         self._correctors = batcher.stages(self._members, self._beyond)
-        del self._slots
         self._awaited = [self._alike, *(c.for_coarser for c in finer), *(e for c in coarser for e in c.for_finer)]
+
+    def sources_of(self, loads: Loads) -> ClusterSources | None:
+        """Its part of some, if it has any on any rank."""
+        is_forced = loads.is_spread_out or self._operator.space.cells.anywhere(self._members & loads.near_points)
+        arguments = self._operator, loads, self._members, self._slots, self._holds_face_terms
+        return ClusterSources(*arguments) if is_forced else None
 
     def predict(self, state: Reals, t: float, dt: float, second: bool) -> None:
         self._operator.run(CellCluster.add_predictor, self, state, t, dt, second)
@@ -143,8 +159,8 @@ class CellCluster:
         """Append `predict`."""
         mean, halo = self._operator.scratch(), self._operator.halo.values
         self._series.add(program, self._predictors, step.dt, step.state, mean, halo, False, step.second)
-        if self._sources:
-            self._sources.add_predictor(program, step, mean, halo)
+        if sources := self._operator.sources(self._level):
+            sources.add_predictor(program, step, mean, halo)
         self._alike.add_start(program, mean)
         for exchange in (*self.for_finer, self.for_coarser) if step.second else self.for_finer:
             exchange.add_start(program, halo)
@@ -162,8 +178,8 @@ class CellCluster:
         mean, target = addresses(operator.space.layout.size, operator.dtype, operator.scratch(), step.state)
         update = Update(mean, halo.values.ctypes.data, target, None, step.dt, 1, 0)
         add_stage(program, self._correctors, update, self._awaited, step.second)
-        if self._sources:
-            self._sources.add_corrector(program, step)
+        if sources := operator.sources(self._level):
+            sources.add_corrector(program, step)
 
     def _beyond(self, cells: Integers) -> list[Integers]:
         """In the first half of the coarser cluster's step, and in the second."""

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, TO_POWERS, Series
-from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.kernel.program import Program, Spread
-from acel_fenics.operators.base import Operator, PointLoad
+from acel_fenics.operators.base import Loads, Operator, PointLoad
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.support.arrays import Integers, Mask, Reals, spans
@@ -51,7 +50,7 @@ class ClusterSources:
     """
 
     def __init__(
-        self, operator: Operator, excitation: Excitation, members: Mask, slots: Integers, holds_face_terms: bool
+        self, operator: Operator, excitation: Loads, members: Mask, slots: Integers, holds_face_terms: bool
     ) -> None:
         self._operator, space, layout = operator, operator.space, operator.space.layout
         loaded = members & excitation.loaded

@@ -11,10 +11,11 @@ from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import points_in
 from acel_fenics.discrete.sites import Probe, Site, find_sites, sparse_rows
 from acel_fenics.discrete.space import Space
-from acel_fenics.operators.base import PointLoad
+from acel_fenics.kernel.signals import TimeFunctions
+from acel_fenics.operators.base import Loads, PointLoad
 from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
 from acel_fenics.problem.wavelets import resolving_times
-from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals
 from acel_fenics.support.logs import logger
 
 log = logger(__name__)
@@ -28,18 +29,12 @@ def time_function(source: PointSource) -> Callable[..., Reals]:
     return source.wavelet.derivative if isinstance(source, Moment) else source.wavelet
 
 
-class Excitation:
+class Excitation(Loads):
     """All sources of a run.
 
     Attributes:
-        points: For the operator's `Drive`.
-        fields: Likewise.
-        quiet_from: The time after which they add nothing; infinite if they never cease.
         sources: The point sources.
         strengths: The root of the energy of the rates that each adds, for a unit time function.
-        loaded: The owned cells that any source acts on.
-        near_points: Those that hold a point source, or lie in its near field.
-        is_spread_out: Whether any source acts on every cell.
         peak_rate: The greatest rate that any point source adds.
     """
 
@@ -53,7 +48,7 @@ class Excitation:
         kinds = {_kind(source): source for source in self.sources}
         column = {kind: index for index, kind in enumerate(kinds)}
         of_kind = eye_array(max(len(kinds), 1), format="csr")[np.array([column[_kind(s)] for s in self.sources], int)]
-        functions = [time_function(source) for source in kinds.values()]
+        functions, self._kinds = TimeFunctions.of([time_function(source) for source in kinds.values()]), kinds
         self.points = PointLoad(entries, (matrix.T @ of_kind).tocsr(), functions) if len(entries) else None
 
         duals = [[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes]
@@ -68,7 +63,7 @@ class Excitation:
         spread_out = [source for source in sources if isinstance(source, Forcing)]
         self.fields = tuple(partial(_volume_rates, space, forcing) for forcing in spread_out)
         holding = np.isin(np.arange(space.cells.count), [cell for site in sites for cell in site.cells])
-        self.near_points, self.is_spread_out = _near(space, holding, self.sources), bool(spread_out)
+        self.near_points, self.is_spread_out = near_field(space, holding, [*positions.values()]), bool(spread_out)
         self.loaded = holding | self.is_spread_out
         self._spread_out = spread_out
         ends = [_quiet_from(source, peak) for source, peak in zip(self.sources, peaks, strict=True)]
@@ -77,6 +72,12 @@ class Excitation:
             if (share := extremes[_kind(source)][1]) > 2e-3:
                 message = "%s: the wavelet reaches %.1f%% of its peak by t = 0 and is cut there; delay it"
                 log.warning(message, key, 100 * share)
+
+    def glut(self, t: float) -> tuple[Integers, Reals]:
+        moments = [s.wavelet(t) - s.wavelet(0.0) if isinstance(s, Moment) else 0.0 for s in self._kinds.values()]
+        if not (self.points and any(moments)):
+            return np.empty(0, int), np.empty(0)
+        return self.points.entries, self.points.matrix @ np.array(moments)
 
     def powers(self, state: Reals) -> Reals:
         """This rank's part of the rate at which each point source works on a state, for a unit time function."""
@@ -105,10 +106,11 @@ class Excitation:
         return shape
 
 
-def _near(space: Space, holding: Mask, sources: Sequence[PointSource]) -> Mask:
+def near_field(space: Space, holding: Mask, points: Sequence[Sequence[float]]) -> Mask:
+    """The owned cells that lie in that of sources at some points, given the cells that hold those."""
     cells, near = space.cells, space.cells.with_neighbours(holding)
-    if sources and cells.count:
-        positions = np.array([source.position for source in sources], dtype=float)
+    if points and cells.count:
+        positions = np.array(points, dtype=float)
         nearest = positions[KDTree(positions).query(cells.centroids)[1]]
         barycentric = 1 / (space.dim + 1) + np.einsum("cvd,cd->cv", cells.gradients, nearest - cells.centroids)
         near |= barycentric.min(axis=1) > -NEAR

@@ -11,7 +11,8 @@ from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.samples import Use, check_samples, points_at
 from acel_fenics.discrete.smoothing import smoothing
 from acel_fenics.errors import InputError, format_point, on_all_ranks, within
-from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.tagged import UNTAGGED
 from acel_fenics.problem import voigt
 from acel_fenics.problem.constants import ROUND_OFF, Constants, sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -17,17 +17,38 @@ from acel_fenics.discrete.wavefield import Wavefield, readout
 from acel_fenics.errors import InputError
 from acel_fenics.forms.fields import VOIGT
 from acel_fenics.problem.receivers import Quantity, Receiver
-from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals
 from acel_fenics.traces import Traces
 
 STENCIL = 8  # steps in each interpolating polynomial: its order is above any integrator's
 DEFAULT: tuple[list[Quantity], ...] = (["velocity"], ["pressure", "velocity"])  # in a solid, and in a fluid
 
 
-class Recorder:
-    """An observer that keeps every channel's value at every step."""
+class Reading(NamedTuple):
+    """One component of a quantity, in cells of one class. Each cell that holds a receiver has an equal share.
 
-    def __init__(self, space: Space, receivers: Sequence[Receiver]) -> None:
+    Attributes:
+        group: The cells, which may repeat.
+        channels: The one that each adds to.
+        basis: Its weights on that cell's nodes.
+        weight: Those on the fields, or for a strain on the conserved ones.
+    """
+
+    quantity: Quantity
+    group: Group
+    channels: Integers
+    basis: Reals
+    weight: Reals
+
+
+class Recorder:
+    """An observer that keeps every channel's value at every step.
+
+    Attributes:
+        readings: What the channels are made of, if it is to keep that.
+    """
+
+    def __init__(self, space: Space, receivers: Sequence[Receiver], keeps_readings: bool = False) -> None:
         self._space = space
         first = {receiver.name: number for number, receiver in reversed(list(enumerate(receivers)))}
         self._names: list[str] = []
@@ -43,8 +64,9 @@ class Recorder:
 
         sites = find_sites(space, {f"receivers[{k}] ({r.name})": r.position for k, r in enumerate(receivers)}, add)
         self._positions, self.channels = {receiver.name: receiver.position for receiver in receivers}, len(self._names)
-        terms = [term for kind, own in readings.items() for term in self._terms(*kind, sites, np.array(own))]
-        self._probe = Probe(*gathered_rows(terms, self.channels))
+        made = (one for kind, own in readings.items() for one in self._readings(*kind, sites, np.array(own)))
+        self.readings = list(made) if keeps_readings else []
+        self._probe = Probe(*gathered_rows([*map(self._terms, self.readings or made)], self.channels))
         self.history: list[Reals] = []
 
     def __call__(self, wavefield: Wavefield) -> None:
@@ -68,12 +90,16 @@ class Recorder:
             provenance,
         )
 
+    def holding(self) -> Mask:
+        """The owned cells of its `readings`."""
+        held = [cell for reading in self.readings for cell in reading.group.cells.tolist()]
+        return np.isin(np.arange(self._space.cells.count), held)
+
     def blank(self, times: Reals) -> Traces:
         """Traces of the right shape, before there are any."""
         return Traces(times, dict.fromkeys(self._names, np.zeros(len(times))), self._positions)
 
-    def _terms(self, quantity: Quantity, is_fluid: bool, sites: list[Site], readings: Integers) -> Iterator[Terms]:
-        """Those of the channels of a quantity in one medium. Each cell that holds a receiver has an equal share."""
+    def _readings(self, quantity: Quantity, is_fluid: bool, sites: list[Site], readings: Integers) -> Iterator[Reading]:
         space, own = self._space, [sites[number] for number in readings[:, 0]]
         which = np.repeat(np.arange(len(own)), [len(site.cells) for site in own])
         cells, counts = np.concatenate([site.cells for site in own]), np.array([site.counts for site in own])
@@ -81,14 +107,16 @@ class Recorder:
         for group in (group for group in space.layout.groups if group.is_fluid == is_fluid):
             if not (chosen := np.isin(cells, group.cells)).any():
                 continue
-            starts = space.layout.offsets[cells[chosen], None, None] + group.fields * np.arange(group.nodes)[:, None]
+            holding, first, own_basis = replace(group, cells=cells[chosen]), readings[which[chosen], 1], basis[chosen]
             for component, weight in enumerate(readout(quantity, space.dim, is_fluid)):
-                fields = np.arange(group.fields) if quantity == "strain" else np.flatnonzero(weight)
-                values, rows = basis[chosen, :, None] * weight[fields], readings[which[chosen], 1, None, None]
-                if quantity == "strain":
-                    yield rows + component, *self._strain(replace(group, cells=cells[chosen]), values)
-                else:
-                    yield rows + component, starts + fields, values
+                yield Reading(quantity, holding, first + component, own_basis, weight)
+
+    def _terms(self, reading: Reading) -> Terms:
+        quantity, group, channels, basis, weight = reading
+        if quantity == "strain":
+            return channels[:, None, None], *self._strain(group, basis[..., None] * weight)
+        starts = self._space.layout.offsets[group.cells, None, None] + group.fields * np.arange(group.nodes)[:, None]
+        return channels[:, None, None], starts + np.flatnonzero(weight), basis[..., None] * weight[weight != 0]
 
     def _strain(self, group: Group, weights: Reals) -> tuple[Integers, Reals]:
         """From weights on the cells' strains to entries of the state and their weights, of shape (cells, 1, size).

@@ -50,7 +50,7 @@ class Space:
     ) -> None:
         self.mechanisms = mechanisms or {}
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
-        self.incoming, self._materials, self._boundaries = boundaries.incoming, materials, boundaries
+        self.incoming, self.materials, self.boundaries = boundaries.incoming, materials, boundaries
         self.element = Element(self.dim, degree, first_format)
         self.interior = interior(cells.bounds, slabs)
         self.media = Media(cells, self.element, materials, sampled_box(cells, slabs), mechanisms=mechanisms)
@@ -68,9 +68,12 @@ class Space:
 
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""
-        cells, element, slabs = Cells(mesh, self._boundaries.periodic), self.element, self.absorber.slabs
-        parts = self._materials, self._boundaries, element.degree, self.flux, slabs
-        return Space(cells, *parts, element.first_format, self.mechanisms)
+        return self.with_materials(self.materials, Cells(mesh, self.boundaries.periodic))
+
+    def with_materials(self, materials: Mapping[str | int, Material], cells: Cells | None = None) -> "Space":
+        """The same space with other values. Each material keeps the rates of its mechanisms."""
+        parts = materials, self.boundaries, self.element.degree, self.flux, self.absorber.slabs
+        return Space(cells or self.cells, *parts, self.element.first_format, self.mechanisms)
 
     def response(self, group: Group, conserved: Reals) -> Reals:
         """Velocity and stress from momentum and strain, both of shape (cells, nodes, fields)."""

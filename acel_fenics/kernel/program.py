@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from acel_fenics.kernel import build
 from acel_fenics.kernel.members import require_like
-from acel_fenics.kernel.signals import Signals, TimeFunction
+from acel_fenics.kernel.signals import Signals, TimeFunctions
 from acel_fenics.support.arrays import Integers, Reals
 
 MOST_SAMPLES = 3  # of the time functions, in one sum
@@ -53,8 +53,8 @@ class Program:
         functions: The time functions of point sources.
     """
 
-    def __init__(self, dtype: np.dtype, dt: float, functions: Sequence[TimeFunction] = ()) -> None:
-        self._run, self._signals = _library(dtype.name).run, Signals(functions, dt)
+    def __init__(self, dtype: np.dtype, dt: float, functions: TimeFunctions | None = None) -> None:
+        self._run, self._signals = _library(dtype.name).run, Signals(functions or TimeFunctions.of(), dt)
         self._pieces: list[list[tuple[int, ...]] | Action] = []
         self._held: list[Any] = []
         self._sampled: list[tuple[_Spreading, int]] = []

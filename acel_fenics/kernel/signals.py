@@ -1,6 +1,7 @@
 """Samples of the sources' time functions, taken for many steps at once."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,13 +11,26 @@ TimeFunction = Callable[[Reals], Reals]
 MOST_AHEAD, MOST_VALUES = 256, 2**18
 
 
+@dataclass(frozen=True)
+class TimeFunctions:
+    """`count` of them, whose `values` at times (n,) have the shape (n, count)."""
+
+    count: int
+    values: TimeFunction
+
+    @classmethod
+    def of(cls, functions: Sequence[TimeFunction] = ()) -> "TimeFunctions":
+        """From single ones."""
+        return cls(len(functions), lambda t: np.stack([np.broadcast_to(f(t), t.size) for f in functions], axis=-1))
+
+
 class Signals:
     """Fills a buffer with functions' values at fixed delays from a time.
 
     While the times come at even multiples of `dt`, it looks ever further ahead, which spares the calls to Python.
     """
 
-    def __init__(self, functions: Sequence[TimeFunction], dt: float) -> None:
+    def __init__(self, functions: TimeFunctions, dt: float) -> None:
         self._functions, self._dt, self._delays = functions, dt, list[float]()
         self._ahead: list[tuple[float, Reals]] = []  # the soonest last
         self._rows: dict[tuple[float, ...], int] = {}
@@ -31,7 +45,7 @@ class Signals:
 
     def start(self) -> Reals:
         """The buffer, shape (delays, functions)."""
-        self._buffer = np.zeros((len(self._delays), len(self._functions)))
+        self._buffer = np.zeros((len(self._delays), self._functions.count))
         return self._buffer
 
     def sample(self, t: float) -> None:
@@ -46,5 +60,5 @@ class Signals:
         self._count = 1 if self._ahead or not period else min(2 * self._count, most)
         starts = t + period * np.arange(self._count)[::-1]
         times = np.add.outer(starts, self._delays)
-        values = np.stack([np.broadcast_to(f(times.ravel()), times.size) for f in self._functions], axis=-1)
+        values = self._functions.values(times.ravel())
         self._ahead = list(zip(starts.tolist(), values.reshape(*times.shape, -1), strict=True))

@@ -11,6 +11,7 @@ from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.implicit.system import SplitSystem
 from acel_fenics.marching.schedule import Schedule
+from acel_fenics.operators.base import Loads
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.problem.settings import Solver
@@ -37,7 +38,7 @@ class Division:
         smooth = getattr(schedule.operator, "smooth", np.zeros_like(implicit))
         return cls(space, levels[: space.cells.count], implicit, excitation.near_points, smooth)
 
-    def schedule(self, excitation: Excitation, solver: Solver, steps: int, summary: Mapping[str, Any]) -> Schedule:
+    def schedule(self, excitation: Loads, solver: Solver, steps: int, summary: Mapping[str, Any]) -> Schedule:
         """The schedule that had this division and this summary, with any number of steps.
 
         The excitation takes on its near cells.

@@ -9,6 +9,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acel_fenics.discrete.prescribed import fill_state
@@ -78,6 +79,11 @@ class Run:
         """Those so far."""
         times = self.setup.sample_times if times is None else times
         return self.setup.recorder.traces(self.setup.dt, times, self._provenance)
+
+    def blank(self) -> Traces:
+        """Without samples."""
+        found = self.setup.recorder.blank(np.empty(0))
+        return Traces(found.t, found, found.positions, self._provenance)
 
     def summary(self) -> dict[str, Any]:
         """The figures so far."""

@@ -85,7 +85,9 @@ def plan(
         if may_mend:
             warn_of_slivers(space, lambda scales: limits.clustering(scales, integrator.most_clusters).cost)
         steps = ADER_STEP[space.dim] * found.scale * 2.0**found.levels
-        smooth = _are_smooth(space, steps, time, error, solver.tolerance) & ~excitation.loaded & ~excitation.near_points
+        smooth = (
+            are_smooth(space, steps, time, spectrum, solver.tolerance) & ~excitation.loaded & ~excitation.near_points
+        )
         clustered = ClusteredOperator(space, dtype, found.levels, excitation, smooth=smooth)
         dt = stability.coarsest_step(clustered, integrator, time.end, limits.coarsest_step(found))
         sizes = space.comm.allreduce(np.bincount(found.levels, minlength=found.count)).tolist()
@@ -162,13 +164,13 @@ def _step_error(time: Time, spectrum: Spectrum | None, tolerance: float) -> Step
     return StepError(spectrum, time.end, ErrorBudget(tolerance).step) if spectrum else None
 
 
-def _are_smooth(space: Space, steps: Reals, time: Time, error: StepError | None, tolerance: float) -> Mask:
+def are_smooth(space: Space, steps: Reals, time: Time, spectrum: Spectrum | None, tolerance: float) -> Mask:
     """The varying cells whose predictor may take the mean material, given the step of each owned cell.
 
     What that leaves out has no mean, so in each step a wave gains or loses by its square, times half that of the
     phase. This may take half of the step's share. Without a spectrum, the waves are the shortest that are resolved.
     """
-    squares = (error.spectrum.share @ error.spectrum.omega**4) ** 0.5 * steps**2 if error else RESOLVED_PHASE**2
+    squares = (spectrum.share @ spectrum.omega**4) ** 0.5 * steps**2 if spectrum else RESOLVED_PHASE**2
     gained = space.media.variances() * squares / 2 * time.end / steps
     return space.media.varies & (gained <= ErrorBudget(tolerance).step / 2)
 

@@ -1,14 +1,15 @@
 """A problem with every choice made, ready to be run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.discrete.excitation import Excitation
+from acel_fenics.discrete.excitation import Excitation, near_field
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.space import Space
@@ -17,8 +18,9 @@ from acel_fenics.marching import balance, choice, schedule
 from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
 from acel_fenics.mesh.tagged import TaggedMesh
-from acel_fenics.outputs.sizes import require_memory
+from acel_fenics.outputs.sizes import Written, require_memory
 from acel_fenics.planning.discretisation import Discretised, Problem
+from acel_fenics.problem.settings import Output
 from acel_fenics.support.arrays import Integers, Reals
 from acel_fenics.support.logs import logger, quiet
 
@@ -51,22 +53,27 @@ class Setup:
 
     def __post_init__(self) -> None:
         space, forcing, steps = self.space, self.schedule.operator.forcing, self.schedule.steps
-        forcing.points, forcing.fields = self.excitation.points, self.excitation.fields
+        self.schedule.operator.drive(self.excitation)
         if space.incoming is not None and forcing.incoming is None:
             with on_all_ranks(space.comm), within("boundaries"):
                 forcing.incoming = Incoming(space, space.incoming)
         require_memory(self.problem.time, steps, len(self.problem.receivers), self.recorder.channels, space.comm)
 
     @classmethod
-    def of(cls, posed: Problem, discretised: Discretised) -> "Setup":
-        """Make the choices that are still open, and share the cells by what they then cost."""
+    def of(cls, posed: Problem, discretised: Discretised, others: Sequence[Sequence[float]] = ()) -> "Setup":
+        """Make the choices that are still open, and share the cells by what they then cost.
+
+        The clusters are to suit point sources at the `others` positions too.
+        """
         problem, space, spectrum = discretised.problem, discretised.space, discretised.spectrum
         excitation, recorder = locate(space, problem)
+        _allow_for(space, excitation, others)
         _warn_of_aliasing(problem, spectrum)
         problem = replace(problem, solver=choice.complete(discretised, excitation))
         if balance.may_move(problem, space):
             levels = balance.planned_levels(problem, space, excitation, spectrum)
             space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
+            _allow_for(space, excitation, others)
         is_users_mesh = isinstance(problem.domain, TaggedMesh)
         planned = schedule.plan(space, excitation, problem.solver, problem.time, spectrum, is_users_mesh)
         return cls(posed, problem, space, excitation, recorder, planned, spectrum)
@@ -100,23 +107,34 @@ class Setup:
             **{key: value for key, value in optional.items() if value},
         }
 
+    def written(self, output: Output) -> Written:
+        """What a run would write."""
+        space, itemsize = self.space, 4 if self.problem.solver.precision == "single" else 8
+        sizes = space.cells.global_count * space.element.size, itemsize * space.comm.allreduce(space.layout.size)
+        return Written.of(output, self.problem.time, self.schedule.steps, self.recorder.channels, *sizes)
+
     def afresh(self, steps: int) -> "Setup":
         """With other steps, on a new operator: the work arrays of one that blew up may hold anything."""
         division, figures = Division.of(self.space, self.excitation, self.schedule), self.schedule.figures
         return replace(self, schedule=division.schedule(self.excitation, self.problem.solver, steps, figures))
 
 
-def locate(space: Space, problem: Problem) -> tuple[Excitation, Recorder]:
+def locate(space: Space, problem: Problem, keeps_readings: bool = False) -> tuple[Excitation, Recorder]:
     """Put the sources and the receivers in the mesh. One error names all that are misplaced."""
     located: list[Any] = []
     faults = []
-    for make, items in ((Excitation, problem.sources), (Recorder, problem.receivers)):
+    for make, items in (
+        (Excitation, problem.sources),
+        (partial(Recorder, keeps_readings=keeps_readings), problem.receivers),
+    ):
         try:
             located.append(make(space, items))  # type: ignore[arg-type]
         except InputError as error:
-            faults.append(str(error))
+            faults.append(error)
     if faults:
-        raise InputError("\n".join(faults))
+        joined = InputError("\n".join(map(str, faults)))
+        joined._faults = [fault for error in faults for fault in error._faults]
+        raise joined
     return located[0], located[1]
 
 
@@ -125,6 +143,12 @@ def shared_out(problem: Problem, space: Space, levels: Integers | None) -> tuple
     with quiet(warnings=False):
         better = balance.rebalanced(space, levels)
         return None if better is space else (better, *locate(better, problem))
+
+
+def _allow_for(space: Space, excitation: Excitation, points: Sequence[Sequence[float]]) -> None:
+    if points:
+        holding = np.isin(np.arange(space.cells.count), space.cells.locate(np.array(points, dtype=float))[1])
+        excitation.near_points = excitation.near_points | near_field(space, holding, points)
 
 
 def _warn_of_aliasing(problem: Problem, spectrum: Spectrum | None) -> None:

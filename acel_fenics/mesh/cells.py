@@ -1,7 +1,7 @@
 """The geometry and neighbours of this rank's cells, as plain arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from mpi4py import MPI
@@ -11,10 +11,8 @@ import numpy as np
 
 from acel_fenics.errors import InputError, format_point, on_all_ranks
 from acel_fenics.mesh.ghosts import bounds, cell_corners, cell_facets, share, with_ghosts
-from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh
 from acel_fenics.support.arrays import Integers, Mask, Reals
-
-UNTAGGED = np.iinfo(np.int32).min
 
 
 class Cells:
@@ -94,6 +92,13 @@ class Cells:
     def share(self, owned: np.ndarray) -> np.ndarray:
         """Extend values on the owned cells to the ghosts."""
         return share(self.mesh, owned)
+
+    def gathered(self, owned: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Values on the owned cells, on the first rank alone, in an order that no partition or numbering changes."""
+        if (parts := self.comm.gather((np.sort(self.corners, axis=1).sum(axis=1), owned))) is None:
+            return {}
+        order = np.lexsort(np.concatenate([places for places, _ in parts]).T)
+        return {name: np.concatenate([part[name] for _, part in parts])[order] for name in owned}
 
     def with_neighbours(self, chosen: Mask) -> Mask:
         """Some owned cells on each rank, and those that share a face with any."""

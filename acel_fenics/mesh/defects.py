@@ -3,8 +3,9 @@
 import numpy as np
 
 from acel_fenics.errors import MOST_DESCRIBED, InputError, format_point
-from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.connectivity import Cavity, cavities, parts
+from acel_fenics.mesh.tagged import UNTAGGED
 from acel_fenics.support.arrays import Mask, Reals
 from acel_fenics.support.logs import logger
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import dolfinx
 import numpy as np
 
-from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.ghosts import cell_facets
 from acel_fenics.mesh.splitting import Simplices
-from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh, distribute
 from acel_fenics.support.arrays import Integers, Reals
 
 

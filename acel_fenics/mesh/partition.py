@@ -7,10 +7,10 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.ghosts import cell_facets, create_on_ranks
 from acel_fenics.mesh.shares import split
-from acel_fenics.mesh.tagged import TaggedMesh
+from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh
 from acel_fenics.support.arrays import Integers, Reals
 
 
@@ -47,10 +47,15 @@ def _moved(cells: Cells, ranks: Integers) -> TaggedMesh:
 
     tags = np.concatenate(comm.allgather(np.column_stack([cells.region, cells.surface])))
     region, surface = np.split(tags[mesh.topology.original_cell_index], [1], axis=1)
-    facets, first = np.unique(cell_facets(mesh)[surface != UNTAGGED], return_index=True)
     return replace(
         cells.tagged,
         mesh=mesh,
         cell_tags=dolfinx.mesh.meshtags(mesh, dim, np.arange(len(region), dtype=np.int32), region.ravel()),
-        facet_tags=dolfinx.mesh.meshtags(mesh, dim - 1, facets, surface[surface != UNTAGGED][first]),
+        facet_tags=tag_facets(mesh, surface),
     )
+
+
+def tag_facets(mesh: dolfinx.mesh.Mesh, surface: Integers) -> dolfinx.mesh.MeshTags:
+    """From the tag of each face of each cell, which may be `UNTAGGED`."""
+    facets, first = np.unique(cell_facets(mesh)[surface != UNTAGGED], return_index=True)
+    return dolfinx.mesh.meshtags(mesh, mesh.topology.dim - 1, facets, surface[surface != UNTAGGED][first])

@@ -14,6 +14,8 @@ from dolfinx.mesh import CellType, Mesh, MeshTags
 from acel_fenics.errors import InputError
 from acel_fenics.support.arrays import Integers, Reals
 
+UNTAGGED = np.iinfo(np.int32).min
+
 
 @dataclass(frozen=True)
 class TaggedMesh:

@@ -1,6 +1,6 @@
 """What the two operators share."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.program import Program
+from acel_fenics.kernel.signals import TimeFunctions
 from acel_fenics.stepping import System
 from acel_fenics.support.arrays import Integers, Mask, Reals, aligned_zeros
 
@@ -26,7 +27,31 @@ class PointLoad:
 
     entries: Integers
     matrix: csr_array
-    functions: Sequence[Callable[[Reals], Reals]]
+    functions: TimeFunctions
+
+
+class Loads:
+    """What a schedule must know of the sources that drive it.
+
+    Attributes:
+        points: For the operator's `Drive`.
+        fields: Likewise.
+        quiet_from: The time after which they add nothing; infinite if they never cease.
+        loaded: The owned cells that any source acts on.
+        near_points: Those that hold a point source, or lie in its near field.
+        is_spread_out: Whether any source acts on every cell.
+    """
+
+    points: PointLoad | None
+    fields: tuple[Callable[[float], Reals], ...] = ()
+    quiet_from: float = np.inf
+    loaded: Mask
+    near_points: Mask
+    is_spread_out = False
+
+    def glut(self, t: float) -> tuple[Integers, Reals]:
+        """The entries of the state to which moments have added by a time, and how much. No strain answers to that."""
+        raise NotImplementedError
 
 
 @dataclass
@@ -62,7 +87,11 @@ class Operator(System):
 
     def program(self, dt: float) -> Program:
         """An empty one, which can sample the point sources."""
-        return Program(self.dtype, dt, self.forcing.points.functions if self.forcing.points else ())
+        return Program(self.dtype, dt, self.forcing.points.functions if self.forcing.points else None)
+
+    def drive(self, loads: Loads) -> None:
+        """Have these sources act from now on, in place of any others. Every rank must call it."""
+        self.forcing.points, self.forcing.fields = loads.points, loads.fields
 
     def zeros(self) -> Reals:
         return aligned_zeros(self.space.layout.size, self.dtype)

@@ -71,7 +71,7 @@ class ReferenceOperator(Operator):
         self._project(self._response, self._conserved)
         self._unload(self._conserved, self._views(rate))
         if points := self.forcing.points:
-            rate[points.entries] += points.matrix @ np.array([function(np.array(t)) for function in points.functions])
+            rate[points.entries] += points.matrix @ points.functions.values(np.array([t]))[0]
         for field in self.forcing.fields:
             rate += field(t)
         return rate

@@ -39,17 +39,22 @@ RESULTS = (
 TRACE_SECONDS = 5.0  # between writes of the traces so far, unless they take long to write
 
 
-def require_usable(folder: Path, resume: bool, overwrite: bool) -> None:
-    """Refuse a folder that cannot be written, or whose results would be lost."""
+def require_writable(folder: Path, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder that cannot be written, and wishes for it that conflict."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{existing} is not a folder that can be written")
     if resume and overwrite:
         raise InputError("--resume keeps the earlier results and --overwrite drops them: pass one of the two")
+
+
+def require_usable(folder: Path, resume: bool, overwrite: bool, can_continue: bool = False) -> None:
+    """Refuse also a folder whose results would be lost. A survey `can_continue` without a checkpoint."""
+    require_writable(folder, resume, overwrite)
     if overwrite or not _results(folder, SET_ASIDE) or (resume and (folder / CHECKPOINT).exists()):
         return
     if not resume:
-        hint = "--resume to continue them, or " * (folder / CHECKPOINT).exists()
+        hint = "--resume to continue them, or " * (can_continue or (folder / CHECKPOINT).exists())
         raise InputError(f"{folder} holds earlier results; choose another folder, or pass {hint}--overwrite")
     if read_summary(folder).get("status") == "done":
         raise InputError(f"{folder} holds a run that has ended, and no checkpoint; pass --overwrite to run it again")

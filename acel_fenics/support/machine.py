@@ -36,6 +36,15 @@ def memory_and_limit(comm: MPI.Comm) -> tuple[int, str]:
     return sum(max(free, 0) for free, _ in least), next((f" under {name} limit" for _, name in least if name), "")
 
 
+def usable_cores() -> int:
+    """Those that this process may run on, within its control group's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, (GROUPS / "cpu.max").read_text().split())
+        cores = min(cores, -(-quota // period))
+    return cores
+
+
 def free_disk(folder: Path) -> int:
     """The bytes that can be written in a folder, which need not exist yet."""
     return shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists())).free
