@@ -17,11 +17,17 @@ MOST_DESCRIBED, MOST_NAMED = 20, 200  # items in one message
 class InputError(ValueError):
     """The problem as posed cannot be run. The message names the cause."""
 
+    _faults: Sequence[tuple[str, str]] = ()  # as `raise_together` got them
+
 
 class RunError(RuntimeError):
-    """A run failed. `traces` holds the `Traces` recorded until then, if it had started."""
+    """A run failed. `traces` holds the `Traces` recorded until then, if it had started.
+
+    If some shots of a survey failed, `traces` or `gradient` holds what the others gave.
+    """
 
     traces: Any = None
+    gradient: Any = None
 
 
 @contextmanager
@@ -71,7 +77,9 @@ def raise_together(faults: Sequence[tuple[str, str]], what: str) -> None:
         more = f", and {len(faults) - MOST_NAMED} more" if len(faults) > MOST_NAMED else ""
         lines.append(f"also {', '.join(named)}{more}")
     if faults:
-        raise InputError(lines[0] if len(faults) == 1 else "\n  ".join([f"{len(faults)} {what}:", *lines]))
+        error = InputError(lines[0] if len(faults) == 1 else "\n  ".join([f"{len(faults)} {what}:", *lines]))
+        error._faults = faults
+        raise error
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -10,20 +10,22 @@ from acel_fenics.errors import InputError, unknown
 from acel_fenics.problem.losses import KEYS, Lossy
 from acel_fenics.support.options import build, parameters
 
-Kind = Literal["flux", "material", "integrator"]
+Kind = Literal["flux", "material", "integrator", "misfit"]
 Factory = Callable[..., Any]
 
 GROUPS: dict[Kind, str] = {
     "flux": "acel_fenics.fluxes",
     "material": "acel_fenics.materials",
     "integrator": "acel_fenics.integrators",
+    "misfit": "acel_fenics.misfits",
 }
-METHODS: dict[Kind, str] = {"flux": "__call__", "material": "sample", "integrator": "step"}
+METHODS: dict[Kind, str] = {"flux": "__call__", "material": "sample", "integrator": "step", "misfit": "__call__"}
+ARGUMENTS = {"flux": 1, "misfit": 3}  # of the kinds that may be functions
 _decorated: dict[Kind, dict[str, Factory]] = {kind: {} for kind in GROUPS}
 
 
 def register[F: Factory](kind: Kind, name: str) -> Callable[[F], F]:
-    """Decorate a class to make it the plugin of that kind and name. A flux may be a function instead."""
+    """Decorate a class to make it the plugin of that kind and name. A flux or a misfit may be a function instead."""
     if kind not in GROUPS:
         raise unknown("kind of plugin", kind, GROUPS)
 
@@ -83,8 +85,8 @@ def create(kind: Kind, choice: Any) -> Any:
 
 
 def _as_factory(kind: Kind, plugin: Factory) -> Factory:
-    """A flux may be a plain function of the face. Its other parameters are then its options."""
-    if kind != "flux" or not inspect.isfunction(plugin):
+    """The further parameters of a plain function are its options."""
+    if kind not in ARGUMENTS or not inspect.isfunction(plugin):
         return plugin
 
     @wraps(plugin)
@@ -92,7 +94,9 @@ def _as_factory(kind: Kind, plugin: Factory) -> Factory:
         return partial(plugin, **options)
 
     signature = inspect.signature(plugin, eval_str=True)
-    vars(factory)["__signature__"] = signature.replace(parameters=list(signature.parameters.values())[1:])
+    vars(factory)["__signature__"] = signature.replace(
+        parameters=list(signature.parameters.values())[ARGUMENTS[kind] :]
+    )
     return factory
 
 

@@ -15,6 +15,9 @@ from acel_fenics.plugins.materials.isotropic import Isotropic
 from acel_fenics.plugins.materials.orthorhombic import Orthorhombic
 from acel_fenics.plugins.materials.thomsen import Thomsen
 from acel_fenics.plugins.materials.transversely_isotropic import TransverselyIsotropic
+from acel_fenics.plugins.misfits.correlation import Correlation
+from acel_fenics.plugins.misfits.traveltime import TravelTime
+from acel_fenics.plugins.misfits.waveform import Waveform
 
 __all__ = [
     "ADER",
@@ -23,6 +26,7 @@ __all__ = [
     "AdditiveRungeKutta",
     "Anisotropic",
     "Central",
+    "Correlation",
     "Fluid",
     "Gridded",
     "Impedance",
@@ -31,5 +35,7 @@ __all__ = [
     "Penalty",
     "Thomsen",
     "TransverselyIsotropic",
+    "TravelTime",
     "Upwind",
+    "Waveform",
 ]

@@ -1,6 +1,8 @@
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +79,7 @@ class Gridded(GridLayout):
         }
         if "qs" in on_grid and "qp" not in on_grid:
             on_grid["qp"] = _qp_of(on_grid["vp"], on_grid["vs"], on_grid["qs"], on_grid.pop("qkappa", None))
-        vars(self).update(on_grid)
+        vars(self).update(on_grid, _numbers={name: x for name, x in found.items() if not isinstance(x, Grid)})
 
     def sample(self, points: Points) -> Medium:
         material = self.phases.solid or self.phases.fluid
@@ -92,15 +94,11 @@ class Gridded(GridLayout):
             solid: Material | None = Anisotropic(stiffness=self.stiffness, density=density, **losses)
             return Phases(None, solid, lambda x: np.zeros(x.shape[1], bool), lambda x: np.full(x.shape[1], np.inf))
         is_water = vs.values == 0
-        is_sound = (density.values > 0) & (vs.values >= 0) & (np.sqrt(0.75) * vp.values > vs.values)
-        is_sound &= ~(vp._is_fill(vp.values) | density._is_fill(density.values))
+        is_sound = self._is_sound()
 
         def only(chosen: np.ndarray, *grids: Grid) -> list[Grid]:
-            """Each sample of the other medium gives way to the nearest sound one of this."""
-            spacing = [np.ptp(axis) / len(axis) for axis in vs.axes]
-            donors = chosen & is_sound if (chosen & is_sound).any() else chosen
-            nearest = tuple(distance_transform_edt(~donors, spacing, return_distances=False, return_indices=True))
-            return [grid.with_values(np.where(chosen, grid.values, grid.values[nearest])) for grid in grids]
+            donors = self._donors(chosen is is_water)
+            return [grid.with_values(grid.values.ravel()[donors]) for grid in grids]
 
         fluid: Fluid | None = None
         solid = None
@@ -124,6 +122,41 @@ class Gridded(GridLayout):
         )
         ocean = np.cumprod(is_water[..., ::-1], axis=-1).sum(axis=-1)  # samples of water from the top down
         return Phases(fluid, solid, lambda x: wetness(x) > 0.5, vs.with_values(levels[ocean]))
+
+    def _is_sound(self) -> np.ndarray:
+        vp, vs, density = (vars(self)[name] for name in ("vp", "vs", "density"))
+        is_sound = (density.values > 0) & (vs.values >= 0) & (np.sqrt(0.75) * vp.values > vs.values)
+        return is_sound & ~(vp._is_fill(vp.values) | density._is_fill(density.values))
+
+    def _donors(self, is_fluid: bool) -> np.ndarray:
+        """The flat index of each sample of a phase. One of the other phase gives way to the nearest sound one."""
+        vs = vars(self)["vs"]
+        chosen, own = (vs.values == 0) == is_fluid, np.arange(vs.values.size).reshape(vs.values.shape)
+        if self.stiffness or chosen.all():
+            return own
+        donors = sound if (sound := chosen & self._is_sound()).any() else chosen
+        spacing = [np.ptp(axis) / len(axis) for axis in vs.axes]
+        nearest = tuple(distance_transform_edt(~donors, spacing, return_distances=False, return_indices=True))
+        return np.where(chosen, own, own[nearest])
+
+    def _values(self) -> dict[str, Any]:
+        """What a gradient is taken by."""
+        names = ("density", "qp", "qs") if self.stiffness else ("vp", "vs", "density", "qp", "qs")
+        moduli = {
+            f"c{i + 1}{j + 1}": x for i, row in enumerate(self.stiffness or ()) for j, x in enumerate(row) if i <= j
+        }
+        return {name: vars(self)["_numbers"].get(name, vars(self)[name]) for name in names} | moduli
+
+    def _with_values(self, changes: Mapping[str, Any]) -> "Gridded":
+        """With others for some of those."""
+        changed, values, grid = copy.copy(self), self._values() | dict(changes), vars(self)["density"]
+        numbers = {name: value for name, value in values.items() if isinstance(value, Real)}
+        values |= {name: grid.with_values(np.full_like(grid.values, value)) for name, value in numbers.items()}
+        if self.stiffness:
+            values["stiffness"] = [[values[f"c{min(i, j)}{max(i, j)}"] for j in range(1, 7)] for i in range(1, 7)]
+        vars(changed).update(values, _numbers=numbers)
+        vars(changed).pop("phases", None)
+        return changed
 
     def _read(self, name: str, files: dict[str | Path, GridFile]) -> float | Grid:
         value = getattr(self, name)

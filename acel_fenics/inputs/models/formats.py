@@ -11,7 +11,7 @@ from acel_fenics.inputs.failures import reading
 from acel_fenics.inputs.models.columns import read_columns, read_profile, read_tomography
 from acel_fenics.inputs.models.netcdf import read_netcdf
 from acel_fenics.inputs.models.raw import Labelled, RawGrid
-from acel_fenics.inputs.models.segy import read_segy, read_su
+from acel_fenics.inputs.models.segy import read_seismic
 from acel_fenics.inputs.titles import understand
 from acel_fenics.support.arrays import Reals
 
@@ -40,12 +40,12 @@ def read_raw_grid(path: Path, shape: Sequence[int] | None, dtype: str, order: st
         if start.startswith(b"\x93NUMPY"):
             values = np.load(path, allow_pickle=False)
         elif suffix in (".segy", ".sgy") or (suffix == ".su" and not _is_raw(path, shape, dtype)):
-            values = read_su(path) if suffix == ".su" else read_segy(path)
+            values = read_seismic(path).values
         elif shape is None:
             raise InputError(f"{path} is taken as raw binary, which needs a shape")
         else:
             values = _raw_binary(path, shape, dtype)
-    return RawGrid({"": Labelled(_arranged(values, shape, order, path))})
+    return RawGrid({"": Labelled(_arranged(values, shape, order, path))}, stored=_stored(order))
 
 
 def _is_raw(path: Path, shape: Sequence[int] | None, dtype: str) -> bool:
@@ -59,11 +59,15 @@ def _raw_binary(path: Path, shape: Sequence[int], dtype: str) -> Reals:
     return np.fromfile(path, dtype)
 
 
+def _stored(order: str | None) -> tuple[int, ...] | None:
+    return tuple(sorted(order).index(axis) for axis in order) if order else None
+
+
 def _arranged(values: Reals, shape: Sequence[int] | None, order: str | None, path: Path) -> Reals:
     dim = len(shape) if shape else values.ndim
     if order is not None and (len(set(order)) != dim or len(order) != dim or not set(order) <= set("xyz")):
         raise InputError(f"order must name the file's {dim} axes, as {'zyx' if dim == 3 else 'zx'!r}, not {order!r}")
-    stored = [sorted(order).index(axis) for axis in order] if order else list(range(dim))
+    stored = _stored(order) or range(dim)
     if shape is not None:
         expected = tuple(shape[axis] for axis in stored)
         if values.size != np.prod(shape) or values.shape[-1] not in (expected[-1], values.size):
@@ -79,4 +83,4 @@ def _numpy_archive(path: Path, order: str | None) -> RawGrid:
     axes = [Labelled.under(title, x) for title, x in sorted(lines, key=lambda line: line[0].axis or 0)]
     axes[-1:] = [replace(axis, is_down=bool(axis.is_down)) for axis in axes[-1:]]
     arrays = {title.text: Labelled.under(title, _arranged(x, None, order, path)) for title, x in held if x.ndim > 1}
-    return RawGrid(arrays, axes or None)
+    return RawGrid(arrays, axes or None, stored=_stored(order))

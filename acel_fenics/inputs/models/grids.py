@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
+from scipy.sparse import csr_array
 
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.geography import Projection
@@ -41,6 +42,10 @@ class Grid:
     axes: Sequence[Reals]
     values: Reals
     _projection: Projection | None = field(default=None, kw_only=True)  # if the first two axes are in degrees
+    # How its values were given: the axes that were reversed, the order of the axes, and the size of their unit.
+    _reversed: frozenset[int] = field(default=frozenset(), kw_only=True, repr=False)
+    _stored: tuple[int, ...] | None = field(default=None, kw_only=True, repr=False)
+    _unit: float = field(default=1.0, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if np.shape(self.values) != tuple(map(len, self.axes)):
@@ -51,6 +56,7 @@ class Grid:
         for index, axis in enumerate(axes):
             if axis[0] > axis[-1]:
                 axes[index], values = axis[::-1], np.flip(values, index)
+                vars(self)["_reversed"] = self._reversed ^ {index}
             if len(axis) < 2 or not (np.diff(axes[index]) > 0).all():
                 raise InputError("each axis of a grid needs two or more coordinates, all rising or all falling")
         vars(self).update(axes=axes, values=values)
@@ -61,6 +67,21 @@ class Grid:
     def with_values(self, values: Reals) -> "Grid":
         """Other values on the same points, or on their horizontal positions if they have one axis fewer."""
         return replace(self, axes=self.axes[: np.ndim(values)], values=values)
+
+    def _derivative_as_given(self) -> Reals:
+        """Its values, taken as derivatives by those of the grid that it came from, in that one's order and unit."""
+        return self._unit * np.flip(self.values, tuple(self._reversed)).transpose(self._stored)
+
+    def _weights(self, x: Reals) -> csr_array:
+        """The matrix of the interpolation, from the flat values to positions (dim, n)."""
+        index, weights = np.zeros((x.shape[1], 1), dtype=np.int64), np.ones((x.shape[1], 1))
+        for axis, own in zip(self.axes, self._own_coordinates(x).T, strict=True):
+            below = (np.searchsorted(axis, own, "right") - 1).clip(0, len(axis) - 2)[:, None]
+            share = (own[:, None] - axis[below]) / np.diff(axis)[below]
+            index = np.hstack([index * len(axis) + below, index * len(axis) + below + 1])
+            weights = np.hstack([weights * (1 - share), weights * share])
+        starts = index.shape[1] * np.arange(len(index) + 1)
+        return csr_array((weights.ravel(), index.ravel(), starts), shape=(len(index), self.values.size))
 
     @cached_property
     def _interpolator(self) -> RegularGridInterpolator:

@@ -68,7 +68,7 @@ class GridFile:
         raw = read_raw_grid(Path(file), layout.shape, layout.dtype, layout.order, is_surface)
         self._layout, self._file, self._is_surface, self._is_scattered = layout, file, is_surface, raw.is_scattered
         self._arrays = {name.lower(): array for name, array in raw.arrays.items()}
-        self.names = list(self._arrays)
+        self.names, self._stored = list(self._arrays), raw.stored
         with within(str(file)):
             if not raw.arrays:
                 raise InputError("it holds no array of two or three axes")
@@ -97,7 +97,7 @@ class GridFile:
             factor = in_si(unit) if unit else in_si(array.unit, kind) if array.unit else 1
             values = factor * (self._heights(name, array) if self._is_surface else array.values.astype(float))
             if not self._is_scattered:
-                return Grid(self._axes, values, _projection=self._projection)
+                return Grid(self._axes, values, _projection=self._projection, _stored=self._stored, _unit=factor)
             plan = self._projection.to_metres(*self._axes) if self._projection else self._axes
             return Soundings(np.column_stack(plan), values)
 

@@ -39,7 +39,8 @@ def read_netcdf(path: Path) -> RawGrid:
                     found = _labelled(variable, name, np.ma.filled(part.astype(float), np.nan))
                     arrays[name] = found if len(parts) == 1 else Labelled(found.values)
         axes = [_labelled(data[name], name, np.asarray(data[name][:], float)) for name in names]
-        return RawGrid(arrays, [*axes[:-1], _with_global_attributes(axes[-1], data, places[names[-1]] == 2)])
+        axes[-1] = _with_global_attributes(axes[-1], data, places[names[-1]] == 2)
+        return RawGrid(arrays, axes, stored=tuple(map(names.index, dimensions)))
 
 
 def _dimensions(variable: Any) -> tuple[str, ...]:

@@ -29,8 +29,10 @@ class RawGrid:
         arrays: The values.
         axes: Their coordinates, if the file has them.
         is_scattered: Whether the arrays and the axes instead list the same points.
+        stored: The order of the axes in the file, if it is another.
     """
 
     arrays: dict[str, Labelled]
     axes: Sequence[Labelled] | None = None
     is_scattered: bool = False
+    stored: tuple[int, ...] | None = None

@@ -1,0 +1,1 @@
+"""The misfit of a shot, and its derivatives by the materials' values."""
