@@ -5,6 +5,7 @@ The public interface is what this module and its `plugins`, `exact` and `plots` 
 
 import mpi4py.MPI  # noqa: F401  (DOLFINx finds libmpi only if this comes first)
 
+from acel_fenics.adjoint.misfit import Misfit
 from acel_fenics.checks import check_plugin
 from acel_fenics.discrete.prescribed import InitialState, Wave
 from acel_fenics.discrete.wavefield import Wavefield
@@ -16,6 +17,7 @@ from acel_fenics.inputs.meshes.reading import read_mesh
 from acel_fenics.inputs.models.grids import Grid
 from acel_fenics.inputs.models.layouts import GridLayout, read_grid, read_surface
 from acel_fenics.inputs.surveys.events import read_sources
+from acel_fenics.inputs.surveys.gathers import read_shots
 from acel_fenics.inputs.surveys.stations import read_receivers
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer, LayeredBox
@@ -28,11 +30,15 @@ from acel_fenics.problem.losses import Lossy
 from acel_fenics.problem.medium import Material, Medium, Phases, Points, Property
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
 from acel_fenics.problem.settings import PML, Attenuation, Output, Slice, Solver, Sponge, Time
+from acel_fenics.problem.shots import Shot, shot_line
 from acel_fenics.problem.sources import DoubleCouple, Force, Forcing, Injection, Moment
 from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.registry import register
+from acel_fenics.shots.gradient import Gradient
+from acel_fenics.shots.objective import Objective
 from acel_fenics.simulation import Result, Simulation
 from acel_fenics.stepping import Cluster, ImplicitCells, Integrator, System
+from acel_fenics.survey import Survey
 from acel_fenics.traces import Traces
 
 _end_all_ranks_on_error()
@@ -50,6 +56,7 @@ __all__ = [
     "Force",
     "Forcing",
     "Gaussian",
+    "Gradient",
     "Grid",
     "GridLayout",
     "ImplicitCells",
@@ -63,7 +70,9 @@ __all__ = [
     "Lossy",
     "Material",
     "Medium",
+    "Misfit",
     "Moment",
+    "Objective",
     "Output",
     "Phases",
     "Points",
@@ -73,12 +82,14 @@ __all__ = [
     "Ricker",
     "RunError",
     "Sampled",
+    "Shot",
     "Side",
     "Simulation",
     "Slice",
     "SmoothStep",
     "Solver",
     "Sponge",
+    "Survey",
     "System",
     "TaggedMesh",
     "Time",
@@ -93,12 +104,14 @@ __all__ = [
     "read_grid",
     "read_mesh",
     "read_receivers",
+    "read_shots",
     "read_sources",
     "read_surface",
     "read_traces",
     "receiver_grid",
     "receiver_line",
     "register",
+    "shot_line",
     "to_obspy",
     "write_traces",
 ]

@@ -15,6 +15,7 @@ import typer
 from acel_fenics.commands import plugins
 from acel_fenics.commands.check import check
 from acel_fenics.commands.doctor import doctor
+from acel_fenics.commands.gradient import gradient
 from acel_fenics.commands.init import init
 from acel_fenics.commands.plot import plot
 from acel_fenics.commands.run import run
@@ -24,7 +25,7 @@ from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, check, run, plot, verify, doctor):
+for command in (init, check, run, gradient, plot, verify, doctor):
     app.command()(command)
 app.add_typer(plugins.app, name="plugins")
 

@@ -20,6 +20,7 @@ SCRIPTS: dict[str, list[str]] = {
     "cell_costs": [],
     "receivers": [],
     "layers": [],
+    "surveys": [],
     "local_steps": [args.ocean] if args.ocean else [],
     **{name: [] for name in ("imex", "two_ranks", "scaling", "memory", "assembly", "plugin_flux", "cluster_model")},
 }

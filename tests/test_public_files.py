@@ -5,7 +5,8 @@ import pytest
 from commands import PUBLIC
 
 import acel_fenics as af
-from acel_fenics.mesh.cells import UNTAGGED, Cells
+from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.tagged import UNTAGGED
 from acel_fenics.plugins import Gridded
 
 pytestmark = pytest.mark.skipif(not PUBLIC.exists(), reason="the public files are absent")

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acel_fenics.discrete.recorder import record_bytes
-from acel_fenics.simulation import Simulation
+from acel_fenics.marching.setup import Setup
 
 
 @dataclass(frozen=True, order=True)
@@ -33,9 +33,9 @@ class Forecast:
     limiting: list[LimitingCell]
 
 
-def forecast(simulation: Simulation) -> Forecast:
+def forecast(setup: Setup) -> Forecast:
     """Every rank must call it."""
-    space, schedule, spectrum = simulation._space, simulation._schedule, simulation._spectrum
+    space, schedule, spectrum = setup.space, setup.schedule, setup.spectrum
     cells, comm = space.cells, space.comm
 
     def gathered(values: np.ndarray) -> np.ndarray:
@@ -45,15 +45,15 @@ def forecast(simulation: Simulation) -> Forecast:
     with threadpool_limits(1):
         while len(times) < 3 or (sum(times[1:]) < 1 and len(times) < 200):  # the first step also allocates and factors
             started = perf_counter()
-            state = schedule.integrator.step(schedule.system, state, 0.0, simulation.dt)
+            state = schedule.integrator.step(schedule.system, state, 0.0, setup.dt)
             times.append(max(comm.allgather(perf_counter() - started)))
-    seconds = simulation.summary["setup_seconds"] + times[0] + (simulation.steps - 1) * float(np.median(times[1:]))
+    seconds = setup.seconds + times[0] + (schedule.steps - 1) * float(np.median(times[1:]))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
     resolution = None
     if spectrum is not None:
         owned = np.arange(cells.count)
-        spacing = cells.longest_edges(owned) / math.sqrt(2) / simulation.degree
+        spacing = cells.longest_edges(owned) / math.sqrt(2) / space.element.degree
         points = gathered(2 * np.pi * space.media.slowest_speeds(owned) / spectrum.highest / spacing)
         resolution = float(points.min()), float(np.median(points))
 
@@ -64,5 +64,5 @@ def forecast(simulation: Simulation) -> Forecast:
         for k in worst
     ]
     limiting = sorted(cell for found in comm.allgather(own) for cell in found)[:5]
-    record = int(record_bytes(simulation.steps, simulation._recorder.channels))
+    record = int(record_bytes(schedule.steps, setup.recorder.channels))
     return Forecast(seconds, comm.allreduce(peak + record), resolution, limiting)

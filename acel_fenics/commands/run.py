@@ -9,9 +9,10 @@ from mpi4py import MPI
 import typer
 
 from acel_fenics.commands.progress import progress
-from acel_fenics.errors import RunError, on_all_ranks, within
-from acel_fenics.inputs.case import load_case
-from acel_fenics.outputs.folder import require_usable
+from acel_fenics.commands.workers import RanksPerShot, Scheduler, Workers, executor_for
+from acel_fenics.errors import InputError, RunError, on_all_ranks, within
+from acel_fenics.inputs.case import has_shots, load_case
+from acel_fenics.outputs.folder import require_usable, require_writable
 from acel_fenics.support.logs import logger
 
 log = logger(__name__)
@@ -24,14 +25,34 @@ def run(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Measure each receiver's error by a finer run.")] = False,
     refine: Annotated[bool, typer.Option("--refine", help="Check, and refine until the tolerance holds.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    ranks_per_shot: RanksPerShot = None,
 ) -> None:
-    """Run a case. Ctrl-C or SIGTERM stops it after a checkpoint."""
-    comm, started = MPI.COMM_WORLD, perf_counter()
-    with on_all_ranks(comm), within("--out"):  # before the set-up, which may be long
-        require_usable(out, resume, overwrite)
-    simulation = load_case(case, resume_from=out if resume else None)
-    with progress(lambda: simulation.steps, shown=comm.rank == 0) as bar:
-        result = simulation.run([bar], out=out, resume=resume, overwrite=overwrite, check=check, refine=refine)
-    if (check or refine) and "error" not in result.summary:
-        raise RunError(f"the results are in {out}, but their error could not be measured")
+    """Run a case, or each of its shots. Ctrl-C or SIGTERM stops it after a checkpoint."""
+    comm, started, keeping = MPI.COMM_WORLD, perf_counter(), {"out": out, "resume": resume, "overwrite": overwrite}
+    with on_all_ranks(comm):  # before the set-up, which may be long
+        with within("--out"):
+            require_writable(out, resume, overwrite)
+        is_survey = has_shots(case)
+        if is_survey and (check or refine):
+            raise InputError("--check and --refine take a single run, not [[shots]]: try them on one shot's sources")
+        if not is_survey and (workers or scheduler or ranks_per_shot):
+            raise InputError("--workers, --scheduler and --ranks-per-shot go with [[shots]], and the case has none")
+        with within("--out"):
+            if not is_survey:
+                require_usable(out, resume, overwrite)
+    if is_survey:
+        with executor_for(workers, scheduler) as executor:
+            survey = load_case(case, ranks_per_shot=ranks_per_shot)
+            with progress("shots", shown=comm.rank == 0) as bar:
+                survey.run(**keeping, executor=executor, progress=bar)
+    else:
+        simulation = load_case(case, resume_from=out if resume else None)
+        with progress("steps", shown=comm.rank == 0) as bar:
+            result = simulation.run(
+                [lambda seen: bar(seen.step, simulation.steps)], **keeping, check=check, refine=refine
+            )
+        if (check or refine) and "error" not in result.summary:
+            raise RunError(f"the results are in {out}, but their error could not be measured")
     log.info("done in %.1f s; the results are in %s", perf_counter() - started, out)

@@ -1,15 +1,17 @@
-"""Case files: TOML whose tables map one to one onto the arguments of `Simulation`."""
+"""Case files: TOML whose tables map one to one onto the arguments of `Simulation` or `Survey`."""
 
 import contextlib
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from acel_fenics import registry
+from acel_fenics.adjoint.misfit import Misfit
 from acel_fenics.errors import InputError, on_all_ranks, require_positive, unknown, within
 from acel_fenics.inputs import case_items
 from acel_fenics.inputs.case_items import items, object_at, table_at
@@ -18,13 +20,15 @@ from acel_fenics.inputs.text import read_text
 from acel_fenics.mesh.box import Layer, LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
+from acel_fenics.shots.groups import group_of
 from acel_fenics.simulation import Simulation
 from acel_fenics.support.options import build
+from acel_fenics.survey import Survey
 
 FORMAT_VERSION = 1
 TABLES = (
     *("domain", "layers", "bodies", "mesh", "regions", "materials", "boundaries", "pml", "sponge"),
-    *("attenuation", "time", "sources", "receivers", "solver", "output"),
+    *("attenuation", "time", "sources", "receivers", "shots", "misfit", "solver", "output"),
 )
 
 
@@ -48,11 +52,15 @@ class _MeshOptions:
 
 
 def load_case(
-    path: str | Path, comm: MPI.Comm = MPI.COMM_WORLD, *, resume_from: str | Path | None = None
-) -> Simulation:
-    """Set up the simulation that a case file describes. Paths in it are relative to its folder.
+    path: str | Path,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+    *,
+    resume_from: str | Path | None = None,
+    ranks_per_shot: int | None = None,
+) -> Any:
+    """Set up the `Simulation` that a case file describes, or the `Survey` if it has shots.
 
-    The other arguments are those of `Simulation`.
+    Paths in it are relative to its folder. The other arguments are those of the two classes.
     """
     path = Path(path)
     with on_all_ranks(comm):
@@ -63,16 +71,33 @@ def load_case(
             if mesh.file is None:
                 _refuse(case, ["regions"], "it goes with mesh.file; a box takes its materials from [[layers]]")
                 box = _box(case, mesh.size, materials)
+    is_survey = "shots" in arguments
+    if ranks_per_shot is not None and not is_survey:
+        raise InputError("ranks_per_shot goes with [[shots]], and the case has none")
+    if mesh.file is None and is_survey:
+        return Survey(box, materials, **arguments, comm=comm, ranks_per_shot=ranks_per_shot)
     if mesh.file is None:
         return Simulation(box, materials, **arguments, comm=comm, resume_from=resume_from)
 
     _refuse(case, ["domain", "layers", "bodies"], "it describes a box, and cannot go with mesh.file")
+    group = group_of(comm, len(arguments["shots"]), ranks_per_shot) if is_survey else comm
     with within("mesh.file"):
         tagged = read_mesh(
-            path.parent / mesh.file, comm, scale=mesh.scale or 1.0, regions=mesh.regions, surfaces=mesh.surfaces
+            path.parent / mesh.file, group, scale=mesh.scale or 1.0, regions=mesh.regions, surfaces=mesh.surfaces
         )
-    by_region = _by_region(table_at(case, "regions"), materials, tagged)
-    return Simulation(tagged, by_region, **arguments, resume_from=resume_from)
+    by_region = _by_region(regions := table_at(case, "regions"), materials, tagged)
+    if not is_survey:
+        return Simulation(tagged, by_region, **arguments, resume_from=resume_from)
+    tags = {name: tuple(t for r in regions if regions[r] == name for t in tagged.region_tags(r)) for name in materials}
+    used = {name: materials[name] for name in regions.values()}  # since a gradient names its values by these
+    return Survey(
+        replace(tagged, regions={**tagged.regions, **{name: tags[name] for name in used}}), used, **arguments, comm=comm
+    )
+
+
+def has_shots(path: Path) -> bool:
+    """Whether a case file is that of a survey."""
+    return "shots" in _parse(path)
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -101,12 +126,22 @@ def _arguments(case: Mapping[str, Any]) -> dict[str, Any]:
     arguments = {
         "time": object_at(Time, case, "time"),
         "boundaries": table_at(case, "boundaries", required=False),
-        "sources": [source for found in items(case, "sources", case_items.sources) for source in found],
-        "receivers": [receiver for found in items(case, "receivers", case_items.receivers) for receiver in found],
+        "receivers": case_items.stations(case, "receivers"),
         "output": case_items.output(case),
     }
-    if not arguments["sources"]:
-        raise InputError("sources: the case needs at least one [[sources]] table")
+    if "shots" in case:
+        _refuse(case, ["sources"], "each of the [[shots]] has its own")
+        corner = table_at(case, "domain", required=False).get("min")
+        made = items(
+            case, "shots", partial(case_items.shots, dimension=len(corner) if isinstance(corner, list) else None)
+        )
+        arguments["shots"] = [shot for found in made for shot in found]
+        arguments["misfit"] = object_at(Misfit, case, "misfit", required=False)
+    else:
+        _refuse(case, ["misfit"], "it goes with [[shots]]")
+        arguments["sources"] = case_items.stations(case, "sources")
+        if not arguments["sources"]:
+            raise InputError("sources: the case needs at least one [[sources]] table, or [[shots]]")
     optional = {"solver": Solver, "pml": PML, "sponge": Sponge, "attenuation": Attenuation}
     return arguments | {key: object_at(factory, case, key, required=False) for key, factory in optional.items()}
 

@@ -6,12 +6,14 @@ from typing import Any
 from acel_fenics.errors import InputError, unknown, within
 from acel_fenics.inputs.models.layouts import GridLayout, read_surface
 from acel_fenics.inputs.surveys.events import read_sources
+from acel_fenics.inputs.surveys.gathers import read_shots
 from acel_fenics.inputs.surveys.stations import read_receivers
 from acel_fenics.inputs.surveys.wavelets import read_wavelet
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
 from acel_fenics.problem.settings import Output, Slice
+from acel_fenics.problem.shots import Shot, shot_line
 from acel_fenics.problem.sources import DoubleCouple, Force, Injection, Moment, PointSource
 from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.support.options import build, parameters
@@ -73,6 +75,30 @@ def sources(table: dict[str, Any]) -> list[PointSource]:
 def receivers(table: dict[str, Any]) -> list[Receiver]:
     """One receiver, or a line, a grid or a file of them."""
     made = _of_kind(RECEIVERS, table, "file" if "file" in table else "point")
+    return made if isinstance(made, list) else [made]
+
+
+def stations(parent: Mapping[str, Any], key: str) -> list[Any]:
+    """All the ``"sources"`` or the ``"receivers"`` of a case or a shot."""
+    make: Callable[[dict[str, Any]], list[Any]] = sources if key == "sources" else receivers
+    return [one for found in items(parent, key, make) for one in found]
+
+
+def shots(table: dict[str, Any], dimension: int | None) -> list[Shot]:
+    """One shot, a line of them, or those in the headers of a file, which gives their sources their positions."""
+    kinds: Kinds = {"shot": Shot, "line": shot_line, "file": read_shots}
+    default = "file" if "file" in table else "line" if "count" in table else "shot"
+    built: dict[str, Any] = {}
+    if table.get("kind", default) != "file":
+        built = {key: stations(table, key) for key in ("sources", "receivers") if key in table}
+    elif templates := items(table, "sources", dict):
+        if any({"position", "on", "depth", "file"} & template.keys() for template in templates):
+            raise InputError("sources: the file gives their positions, so leave those out")
+        built["sources"] = lambda x: stations(
+            {"sources": [one | {"position": list(x)} for one in templates]}, "sources"
+        )
+        table = ({"dimension": dimension} if dimension in (2, 3) else {}) | table
+    made = _of_kind(kinds, table, default, **built)
     return made if isinstance(made, list) else [made]
 
 

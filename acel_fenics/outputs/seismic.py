@@ -17,14 +17,19 @@ from acel_fenics.outputs.geometry import UNITS, Geometry
 from acel_fenics.traces import Traces
 
 
-def to_obspy(traces: Traces) -> Any:
-    """An ``obspy.Stream`` that starts at the epoch. The station is the receiver; the channel is P, VX, UZ and so on."""
+def import_obspy() -> Any:
+    """The package, which is an extra."""
     try:
         with warnings.catch_warnings(action="ignore"):
             import obspy
     except ImportError:
         raise InputError("this needs ObsPy: pip install obspy") from None
-    stream = obspy.Stream()
+    return obspy
+
+
+def to_obspy(traces: Traces) -> Any:
+    """An ``obspy.Stream`` that starts at the epoch. The station is the receiver; the channel is P, VX, UZ and so on."""
+    stream = (obspy := import_obspy()).Stream()
     for name, values in traces.items():
         station, _, component = name.rpartition(".")
         header = {
