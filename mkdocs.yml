@@ -32,6 +32,8 @@ nav:
   - boundaries.md
   - time-stepping.md
   - outputs.md
+  - surveys.md
+  - inversion.md
   - cluster.md
   - plugins.md
   - api.md

@@ -39,7 +39,7 @@ def check_plugin(plugin: Any, /, **options: Any) -> Report:
         kinds = ["misfit"] if is_misfit else [kind for kind in _CHECKS if hasattr(plugin, registry.METHODS[kind])]
         made = [(kind, plugin) for kind in kinds[:1]]
         if not made:
-            raise InputError(f"{plugin!r} is no flux, material or integrator")
+            raise InputError(f"{plugin!r} is no flux, material, integrator or misfit")
     return Report([finding for kind, item in made for finding in _guarded(_CHECKS[kind](item))])
 
 

@@ -33,7 +33,7 @@ def check(
     name: Annotated[str, typer.Argument(help="The plugin's name.")],
     options: Annotated[list[str] | None, typer.Argument(help="Its options, as KEY=VALUE.")] = None,
 ) -> None:
-    """Check a flux's properties, an integrator's order or a material's admissibility. Status 1 if any fails."""
+    """Check a plugin against what its kind must do. Status 1 if any fails."""
     try:
         table = tomllib.loads("\n".join(options or ()))
     except tomllib.TOMLDecodeError as error:
