@@ -21,6 +21,7 @@ from acel_fenics.inputs.surveys.gathers import read_shots
 from acel_fenics.inputs.surveys.stations import read_receivers
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer, LayeredBox
+from acel_fenics.mesh.shapes import Box, Cylinder, Sphere
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs.formats import write_traces
 from acel_fenics.outputs.seismic import to_obspy
@@ -47,8 +48,10 @@ __all__ = [
     "PML",
     "Attenuation",
     "Body",
+    "Box",
     "ClosedSurface",
     "Cluster",
+    "Cylinder",
     "DoubleCouple",
     "Estimate",
     "Face",
@@ -88,6 +91,7 @@ __all__ = [
     "Slice",
     "SmoothStep",
     "Solver",
+    "Sphere",
     "Sponge",
     "Survey",
     "System",

@@ -42,11 +42,15 @@ class Memory:
 
 def derivatives(state: Expr, test: Expr, incoming: Expr | None, flux: Flux, setting: Setting, axis: Expr) -> ufl.Form:
     """The form of ``G``."""
-    terms = []
+    terms, grad, is_curved = [], setting.geometry.grad, setting.geometry.is_curved
     for medium, dx in setting.cells.items():
         u, phi = setting.fields(state, medium), Memory.of(test, axis, medium == FLUID)
-        force, gradient = ufl.grad(u.stress * axis) * axis, ufl.grad(u.velocity) * axis
-        terms.append((ufl.dot(force, phi.force) + ufl.dot(gradient, phi.gradient)) * dx)
+        pairs = [(u.stress * axis, phi.force), (u.velocity, phi.gradient)]
+        for index, (value, tested) in enumerate(pairs):
+            by_parts = is_curved and index == (medium == FLUID)  # as in `waves.rates`
+            terms.append(
+                (-ufl.dot(value, grad(tested) * axis) if by_parts else ufl.dot(grad(value) * axis, tested)) * dx
+            )
 
     for face in face_terms(state, incoming, flux, setting):
         n, phi = face.normal, Memory.of(test, axis, face.medium == FLUID)(face.restriction)
@@ -58,8 +62,13 @@ def derivatives(state: Expr, test: Expr, incoming: Expr | None, flux: Flux, sett
         if face.stress_jump is not None:
             tangential = ufl.Identity(len(n)) - ufl.outer(n, n)
             stress += tangential * face.stress_jump * tangential / 2
+        u = setting.fields(state, face.medium, face.restriction)
+        if is_curved and face.medium == FLUID:
+            velocity += u.velocity
+        elif is_curved:
+            stress += u.stress
         share = ufl.dot(stress * axis, phi.force) + ufl.dot(velocity, phi.gradient)
-        terms.append(ufl.dot(n, axis) * share * face.measure)
+        terms.append(ufl.dot(n, axis) * share * face.area * face.measure)
     return sum(terms)
 
 

@@ -17,6 +17,7 @@ from ufl.core.expr import Expr
 from acel_fenics.forms.conditions import BOUNDARY_CONDITIONS, Condition, corrections
 from acel_fenics.forms.faces import Face, Flux, Side
 from acel_fenics.forms.fields import Fields, split
+from acel_fenics.forms.geometry import Geometry
 
 SOLID, FLUID = Condition.SOLID, Condition.FLUID
 
@@ -32,14 +33,14 @@ class Setting:
     """All that the forms need of a tagged mesh.
 
     Attributes:
-        normal: The facet normal.
+        geometry: Of the cells.
         side: Given whether a cell is fluid and a restriction (``"+"``, ``"-"`` or None), its material.
         cells: The measure of each medium that occurs.
         interior: The measure of each of `INTERIOR_KINDS` that occurs.
         boundary: The measure of each of `BOUNDARY_KINDS` that occurs.
     """
 
-    normal: Expr
+    geometry: Geometry
     side: Callable[[bool, str | None], Side]
     cells: dict[Condition, ufl.Measure]
     interior: dict[tuple[Condition, Condition], ufl.Measure]
@@ -47,7 +48,7 @@ class Setting:
 
     def fields(self, components: Expr, medium: Condition, restriction: str | None = None) -> Fields:
         """View a function as the fields of a medium, on one side of a facet if so restricted."""
-        fields = split(components, self.normal.ufl_shape[0], medium == FLUID)
+        fields = split(components, len(self.geometry.normal), medium == FLUID)
         return fields(restriction) if restriction else fields
 
 
@@ -59,6 +60,7 @@ class FaceTerm:
     medium: Condition
     restriction: str | None
     normal: Expr
+    area: Expr  # over the straight facet's
     velocity: Expr  # v* - v
     traction: Expr  # t* - t
     stress_jump: Expr | None = None  # between two solids
@@ -68,19 +70,19 @@ def face_terms(state: Expr, incoming: Expr | None, flux: Flux, setting: Setting)
     """Apply the flux to both sides of every interior facet, and the conditions to the boundary."""
     for (plus, minus), measure in setting.interior.items():
         for medium, here, beyond, there in ((plus, "+", minus, "-"), (minus, "-", plus, "+")):
-            n = setting.normal(here)
+            n, area = setting.geometry.on_face(here)
             inner, outer = setting.fields(state, medium, here), setting.fields(state, beyond, there)
             sides = setting.side(medium == FLUID, here), setting.side(beyond == FLUID, there)
             face = Face(n, outer.velocity - inner.velocity, (outer.stress - inner.stress) * n, *sides)
             stress_jump = outer.stress - inner.stress if (plus, minus) == SOLID_SOLID else None
-            yield FaceTerm(measure, medium, here, n, *corrections(beyond, flux, face), stress_jump)
+            yield FaceTerm(measure, medium, here, n, area, *corrections(beyond, flux, face), stress_jump)
 
     for (medium, condition), measure in setting.boundary.items():
-        n, side = setting.normal, setting.side(medium == FLUID, None)
+        (n, area), side = setting.geometry.on_face(None), setting.side(medium == FLUID, None)
         driven = condition == Condition.DRIVEN and incoming is not None
         jump = setting.fields(incoming - state if driven else -state, medium)
         face = Face(n, jump.velocity, jump.stress * n, side, side)
-        yield FaceTerm(measure, medium, None, n, *corrections(condition, flux, face))
+        yield FaceTerm(measure, medium, None, n, area, *corrections(condition, flux, face))
 
 
 def rates(state: Expr, test: Expr, incoming: Expr | None, flux: Flux, setting: Setting) -> ufl.Form:
@@ -93,14 +95,23 @@ def rates(state: Expr, test: Expr, incoming: Expr | None, flux: Flux, setting: S
         flux: The numerical flux.
         setting: The tagged mesh.
     """
-    terms = []
+    terms, grad = [], setting.geometry.grad
     for medium, dx in setting.cells.items():
         u, w = setting.fields(state, medium), setting.fields(test, medium)
-        strain_rate = ufl.sym(ufl.grad(u.velocity))
-        terms.append((ufl.inner(strain_rate, w.stress) + ufl.dot(ufl.div(u.stress), w.velocity)) * dx)
+        if not setting.geometry.is_curved:
+            terms.append((ufl.inner(grad(u.velocity), w.stress) + ufl.dot(ufl.div(u.stress), w.velocity)) * dx)
+        elif medium == SOLID:
+            terms.append((ufl.inner(grad(u.velocity), w.stress) - ufl.inner(u.stress, grad(w.velocity))) * dx)
+        else:  # the pressure is the cheaper one to differentiate
+            terms.append((ufl.dot(grad(u.stress[0, 0]), w.velocity) - ufl.dot(u.velocity, grad(w.stress[0, 0]))) * dx)
 
     for face in face_terms(state, incoming, flux, setting):
-        w = setting.fields(test, face.medium, face.restriction)
-        work = ufl.dot(face.velocity, w.stress * face.normal) + ufl.dot(face.traction, w.velocity)
-        terms.append(work * face.measure)
+        u, w = (setting.fields(one, face.medium, face.restriction) for one in (state, test))
+        velocity, traction = face.velocity, face.traction
+        if setting.geometry.is_curved and face.medium == SOLID:  # what is integrated by parts takes t* or v* whole
+            traction += u.stress * face.normal
+        elif setting.geometry.is_curved:
+            velocity += u.velocity
+        work = ufl.dot(velocity, w.stress * face.normal) + ufl.dot(traction, w.velocity)
+        terms.append(work * face.area * face.measure)
     return sum(terms)

@@ -17,8 +17,9 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.exact import fullspace_pressure
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.orders import joined, node_places
 from acel_fenics.mesh.plans import split_bricks
-from acel_fenics.mesh.tagged import coordinate_element
+from acel_fenics.mesh.tagged import coordinate_element, distribute
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.plugins import Central, Fluid, Impedance, Isotropic
@@ -73,6 +74,18 @@ def distorted(dim, bricks=3, seed=0, regions=4, size=1000.0, comm=MPI.COMM_WORLD
     mesh = dolfinx.mesh.create_mesh(comm, cells[mine], coordinate_element(dim), points[renumbered][mine])
     values = region[mesh.topology.original_cell_index]
     return TaggedMesh(mesh, dolfinx.mesh.meshtags(mesh, dim, np.arange(len(values), dtype=np.int32), values))
+
+
+def bent(tagged, order=3, reach=25.0, below=700.0):
+    """With waves in the part of a serial mesh whose vertices all have x below some limit."""
+    cells = Cells(tagged)
+    places = node_places(cells.dim, order)
+    x = places @ cells.corners
+    is_moved = ((cells.corners[:, None, :, 0] < below) | (places == 0)).all(axis=2) & (places.max(axis=1) < 1)
+    nodes = (
+        x + reach * is_moved[..., None] * np.sin(x[..., ::-1] / 170 + x / 290) * (1 - (places**2).sum(axis=1))[:, None]
+    )
+    return TaggedMesh(*distribute(cells.comm, *joined(cells.vertices(), nodes), cells.region))
 
 
 def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None, slabs=(), mechanisms=None):

@@ -184,6 +184,7 @@ def test_faults_of_a_mesh_are_named_with_their_place(tmp_path):
 
 def test_what_is_logged_while_a_file_is_read_reaches_standard_error(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(logging.getLogger("acel_fenics"), "handlers", [logging.lastResort])
-    second_order(tmp_path / "curved.msh")
-    af.read_mesh(tmp_path / "curved.msh")
-    assert "curved.msh" in capsys.readouterr().err
+    cells = np.column_stack([CELLS, CELLS[:, :3], CELLS[:, :3]])  # its further nodes are not where they should be
+    gmsh22(tmp_path / "odd.msh", POINTS, cells, "tetra10", binary=True)
+    af.read_mesh(tmp_path / "odd.msh")
+    assert "odd.msh" in capsys.readouterr().err

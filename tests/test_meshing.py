@@ -9,6 +9,7 @@ from meshes import ROCK, WATER
 from scipy.spatial import ConvexHull
 
 import acel_fenics as af
+from acel_fenics.discrete.element import Element
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.plugins import Gridded, Isotropic
 
@@ -18,6 +19,12 @@ dims = st.sampled_from([2, 3])
 
 def meshed(box, **options):
     return Cells(af.Simulation(box, MATERIALS, time=af.Time(1, dt=1), solver=af.Solver(degree=1), **options).mesh)
+
+
+def volumes(cells):
+    """Of each region."""
+    places, weights = Element(cells.dim, 1).quadrature(10)
+    return np.bincount(cells.region, cells.volume * (cells.bends.metric(np.arange(cells.count), places)[0] @ weights))
 
 
 def assert_fills_its_bounds(cells):
@@ -54,9 +61,7 @@ def test_a_ball_is_cut_in_across_layers_and_sides(dim, shift, radius):
     assert_fills_its_bounds(cells)
     assert cells.corners[cells.region == 0, :, -1].min() >= 0 >= cells.corners[cells.region == 1, :, -1].max()
     if abs(shift) + radius < 1:
-        assert cells.volume[cells.region == 2].sum() == pytest.approx(
-            np.pi * radius**dim * (1 if dim == 2 else 4 / 3), rel=0.005
-        )
+        assert volumes(cells)[2] == pytest.approx(np.pi * radius**dim * (1 if dim == 2 else 4 / 3), rel=1e-4)
     assert cells.inradius.min() > radius / 400
 
 
@@ -70,7 +75,7 @@ def test_a_body_from_a_closed_surface(tmp_path):
         af.LayeredBox((-1, -1, -1), (1, 1, 1), [af.Layer("rock")], 0.5, [body]), boundaries={"xmin": "sponge"}
     )
     assert_fills_its_bounds(cells)
-    assert cells.volume[cells.region == 1].sum() == pytest.approx(1e-9 * hull.volume, rel=0.005)
+    assert volumes(cells)[1] == pytest.approx(1e-9 * hull.volume, rel=0.005)
     meshio.write_points_cells(tmp_path / "open.stl", hull.points, [("triangle", hull.simplices[1:])])
     with pytest.raises(af.InputError, match="not closed"):
         af.ClosedSurface(tmp_path / "open.stl")

@@ -185,7 +185,7 @@ class Chain:
     def _weights(self, field: Grid | Function, part: _Part, cells: Integers, points: Points) -> csr_array:
         """From a field's numbers to its values at some cells' points."""
         if isinstance(field, Function):
-            return _function_weights(field, self._space.cells.origin[cells], points.x)
+            return _function_weights(field, self._space.cells.origin[cells], self._smooth.points)
         weights, material = field._weights(points.x), part.owner.material
         material = material.material if isinstance(material, Lossy) else material
         if hasattr(material, "_donors") and any(field is value for value in material._values().values()):
@@ -193,14 +193,10 @@ class Chain:
         return weights
 
 
-def _function_weights(function: Function, cells: Integers, x: Reals) -> csr_array:
-    """At as many positions (dim, n) in each of some cells of its mesh."""
-    functions, geometry = function.function_space, function.function_space.mesh.geometry
-    corners = geometry.x[geometry.dofmaps[0][cells], : len(x)]
-    reference = (x.T.reshape(len(cells), -1, len(x)) - corners[:, :1]) @ np.linalg.inv(corners[:, 1:] - corners[:, :1])
-    values = functions.element.basix_element.tabulate(0, reference.reshape(-1, len(x)).astype(geometry.x.dtype))[
-        0, ..., 0
-    ]
-    columns = np.repeat(global_dofs(function)[functions.dofmap.list[cells]], reference.shape[1], axis=0)
+def _function_weights(function: Function, cells: Integers, barycentric: Reals) -> csr_array:
+    """At the same points in each of some cells of its mesh."""
+    functions, reference = function.function_space, barycentric[:, 1:].astype(function.x.array.dtype)
+    values = np.tile(functions.element.basix_element.tabulate(0, reference)[0, ..., 0], (len(cells), 1))
+    columns = np.repeat(global_dofs(function)[functions.dofmap.list[cells]], len(reference), axis=0)
     shape = len(values), functions.dofmap.index_map.size_global
     return csr_array((values.ravel(), columns.ravel(), values.shape[1] * np.arange(len(values) + 1)), shape=shape)

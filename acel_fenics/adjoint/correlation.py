@@ -145,7 +145,7 @@ class Correlation:
     def derivatives(self, scale: float) -> Iterator[Reals]:
         """For each patch, shape (coefficients, cells, points). `scale` is that of the adjoint field."""
         for patch, faces, sums in zip(self._patches, self._faces, self._sums, strict=True):
-            totals = sums * self._space.cells.volume[patch.group.cells, None]
+            totals = sums * self._space.cells.volume[patch.group.cells, None] * self._space.volumes(patch.group)
             if faces:
                 of_faces = faces.derivatives(patch.symmetry)
                 totals[: len(of_faces)] += of_faces[..., None]

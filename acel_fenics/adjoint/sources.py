@@ -101,11 +101,6 @@ class AdjointSources(Loads):
 def _loads(space: Space, recorder: Recorder) -> Iterator[Terms]:
     """The rates that each channel adds for a unit time function: as a force, an injection or a moment does."""
     for quantity, group, channels, basis, weight in recorder.readings:
-        deltas = np.linalg.solve(space.element.mass, basis.T).T / space.cells.volume[group.cells, None]
-        values = deltas[..., None] * np.where(np.arange(group.fields) < space.dim, weight, -weight)
-        alone, rates = group.apart()
-        if quantity == "strain":
-            alone.waves(rates)[:], alone.borne(rates)[:] = values, values[:, :, None, space.dim :]
-        else:
-            alone.waves(rates)[:] = space.response(group, values)
-        yield channels[:, None], space.layout.offsets[group.cells, None] + np.arange(group.cell_size), alone.rows(rates)
+        values = basis[..., None] * np.where(np.arange(group.fields) < space.dim, weight, -weight)
+        rates = space.point_rates(group, values, is_stress=quantity == "strain").reshape(len(values), -1)
+        yield channels[:, None], space.layout.offsets[group.cells, None] + np.arange(group.cell_size), rates

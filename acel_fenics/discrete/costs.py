@@ -15,6 +15,7 @@ SINGLE_SECONDS = 0.58  # of those, in single precision
 # By dimension: the step of each integrator in units of `Space.time_scales`.
 LSERK_STEP, ADER_STEP = {2: 5.2, 3: 4.9}, {2: 1.8, 3: 1.52}
 LSERK_STAGES = 5
+CURVED = 2.0  # over a straight cell that varies
 
 
 def stage_cost(nodes: int, fields: int, axes: float, dense: int, borne: int = 0) -> float:
@@ -35,7 +36,9 @@ def cell_costs(space: Space, ader: bool = False) -> Reals:
     """Of each owned cell. They are whole numbers, so their sum does not depend on its order."""
     costs = np.zeros(space.cells.count)
     for group in space.layout.groups:
-        costs[group.cells] = np.ceil((ader_cost if ader else stage_cost)(*_features(group)))
+        costs[group.cells] = np.ceil(
+            (ader_cost if ader else stage_cost)(*_features(group)) * (CURVED if group.curved else 1)
+        )
     return costs
 
 

@@ -80,6 +80,14 @@ class Element:
         counts = [math.factorial(self.degree) / math.prod(map(math.factorial, power)) for power in powers]
         return np.array(counts) * np.prod(points[:, None, :] ** powers, axis=-1)
 
+    @cached_property
+    def face_rule(self) -> tuple[Reals, Reals]:
+        """Barycentric points on a face that have its symmetry, and their weights; exact to twice the degree."""
+        if self.dim == 3:
+            return Element(2, 1).quadrature(2 * self.degree)
+        x, weights = np.polynomial.legendre.leggauss(self.degree + 1)
+        return np.column_stack([1 - x, 1 + x]) / 2, weights / 2
+
     def face_vertices(self, face: int) -> tuple[int, ...]:
         """The vertices of a face, in the order that its own cell lists them."""
         return tuple(vertex for vertex in range(self.dim + 1) if vertex != face)

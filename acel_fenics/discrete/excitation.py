@@ -89,21 +89,14 @@ class Excitation(Loads):
         return sum(abs(space.energy(_volume_rates(space, f, t), exact=False)) ** 0.5 for f in self._spread_out)
 
     def _shape(self, source: PointSource, site: Site) -> list[tuple[Group, Reals]]:
-        """The rates of each cell's unknowns for a unit time function: the projection of a Dirac delta.
-
-        A moment is a stress that no mechanism relaxes, so it enters what each bears as well as the whole.
-        """
-        space, is_fluid = self._space, site.choose(source.side, prefer_fluid=isinstance(source, Injection))
-        pattern, shape = source.amplitude * source._pattern(is_fluid), []
-        for group, basis in site.shares(is_fluid):
-            delta = np.linalg.solve(space.element.mass, basis) / space.cells.volume[group.cells]
-            values, (alone, rates) = np.outer(delta, pattern)[None], group.apart()
-            if isinstance(source, Moment):
-                alone.waves(rates)[:], alone.borne(rates)[:] = values, values[:, :, None, space.dim :]
-            else:
-                alone.waves(rates)[:] = space.response(group, values)
-            shape.append((group, rates))
-        return shape
+        """The rates of each cell's unknowns for a unit time function: the projection of a Dirac delta."""
+        is_fluid = site.choose(source.side, prefer_fluid=isinstance(source, Injection))
+        pattern, is_stress = source.amplitude * source._pattern(is_fluid), isinstance(source, Moment)
+        shares = site.shares(is_fluid)
+        return [
+            (group, self._space.point_rates(group, np.outer(basis, pattern)[None], is_stress))
+            for group, basis in shares
+        ]
 
 
 def near_field(space: Space, holding: Mask, points: Sequence[Sequence[float]]) -> Mask:
@@ -128,7 +121,9 @@ def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:
             values[:, :dim] = points.evaluate(forcing.force(points.x, t), (dim,))
         if forcing.injection is not None and group.is_fluid:
             values[:, dim] = -points.evaluate(forcing.injection(points.x, t))
-        projected = space.element.projection @ values.reshape(len(group.cells), -1, group.fields)
+        projected = space.element.projection @ (
+            values.reshape(len(group.cells), -1, group.fields) * space.volumes(group)[..., None]
+        )
         group.waves(rates)[:] = space.response(group, projected)
     return rates
 

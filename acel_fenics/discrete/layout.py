@@ -22,7 +22,7 @@ from acel_fenics.support.arrays import Integers, Reals, chunks
 # Cells start at multiples of this many values, so on cache lines; what lies between them is zero. As many
 # follow the last cell, since the kernel loads whole vectors.
 ALIGNMENT = 16
-_FEATURES = (len(Symmetry), 2, 8, 2, 2, 1 + MOST_MECHANISMS)  # how many values each feature of a class can take
+_FEATURES = (len(Symmetry), 2, 8, 2, 2, 1 + MOST_MECHANISMS, 2)  # how many values each feature of a class can take
 
 
 def field_count(dim: int, is_fluid: bool) -> int:
@@ -40,6 +40,7 @@ class Group:
     damping_varies: bool
     sponge: bool
     mechanisms: int  # of relaxation
+    curved: bool  # and so it varies
     cells: Integers
     start: int
     nodes: int
@@ -111,15 +112,17 @@ class Layout:
     def __init__(self, cells: Cells, element: Element, media: Media, absorber: Absorber) -> None:
         order = np.argsort(_morton_codes(cells), kind="stable")
         features = [media.symmetry[: cells.count], media.varies, absorber.axes, absorber.varies, absorber.sponge > 0]
-        classes = np.ravel_multi_index([*features, media.creep.counts], _FEATURES)[order]
+        classes = np.ravel_multi_index([*features, media.creep.counts, cells.bends.is_curved], _FEATURES)[order]
         self.groups: list[Group] = []
         self.offsets = np.zeros(cells.count, dtype=np.int64)
         self._group_of = np.zeros(cells.count, dtype=np.int16)
         start = 0
         for code in np.unique(classes):
-            symmetry, varies, bits, damping_varies, sponge, mechanisms = map(int, np.unravel_index(code, _FEATURES))
+            symmetry, varies, bits, damping_varies, sponge, mechanisms, curved = map(
+                int, np.unravel_index(code, _FEATURES)
+            )
             members, axes = order[classes == code], tuple(axis for axis in range(cells.dim) if bits >> axis & 1)
-            kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge), mechanisms
+            kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge), mechanisms, bool(curved)
             group = Group(*kind, members, start, element.size, cells.dim)
             self.offsets[members] = start + group.cell_size * np.arange(len(members))
             self._group_of[members] = len(self.groups)

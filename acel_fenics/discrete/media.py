@@ -63,6 +63,9 @@ class Media:
     that look like other units are warned of. A lossy material that has `mechanisms` is held unrelaxed, and
     any other as at its reference frequency.
 
+    At a curved cell's points, the density and the compliance are times the volume there over the straight cell's. So
+    its mass matrix is weight-adjusted, as any varying cell's is. The mean is that of the material itself.
+
     Attributes:
         symmetry: The `Symmetry` of each owned and ghost cell.
         is_fluid: Whether that is a fluid.
@@ -95,6 +98,7 @@ class Media:
                     parts = parts_of(cells, key, material, within_box)
                     uses[key] = [self._fill(*part, mechanisms.get(key)) for part in parts]
             self._require_all_filled()
+        self._weigh_curved()
         if _checked.get(cells) is not materials:
             for key in materials:
                 check_samples(cells, f"materials.{key}", uses[key], within_box)
@@ -140,6 +144,13 @@ class Media:
             stiffness = self.stiffness(cells[general])
             scalar[general], matrix[general] = voigt.impedances(density[general], stiffness, normals[general])
         return scalar, matrix
+
+    def normal_excess(self, cells: Integers) -> Reals:
+        """By how much ``W`` is greater along any normal than across it; zero where it does not follow the normal."""
+        density, lame, mu = self._mean[cells, :3].T
+        shear = np.where(self.symmetry[cells] == Symmetry.ISOTROPIC, mu, 0)
+        excess = np.sqrt(density * (lame + 2 * shear)) - np.sqrt(density * shear)
+        return np.where(self.symmetry[cells] == Symmetry.ANISOTROPIC, 0, excess)
 
     def fastest_speeds(self) -> Reals:
         """The fastest speed across any face of each owned cell."""
@@ -215,6 +226,16 @@ class Media:
             if is_uniform:
                 break
         return use
+
+    def _weigh_curved(self) -> None:
+        curved = np.flatnonzero(self._cells.bends.is_curved)
+        for cells in (curved[part] for part in chunks(len(curved))):
+            volumes = self._cells.bends.metric(cells, self._element.points)[0]
+            for cell, own in zip(cells.tolist(), volumes[..., None], strict=True):
+                mean = self._mean[cell, None, : value_count(Symmetry(self.symmetry[cell]), self.dim)]
+                values = self._samples.get(cell, mean)
+                self._samples[cell] = np.hstack([values[:, :1] * own, values[:, 1:] / own])
+        self.varies[curved] = True
 
     def _points_in(self, cells: Integers, barycentric: Reals) -> Points:
         return points_in(self._cells, cells, barycentric, self._within_box, self._note_function)

@@ -21,7 +21,10 @@ def norms(space: Space, state: Reals, minus: Wave | None, t: float) -> dict[str,
             values -= wave_values(minus, points_in(space.cells, group.cells, points), t, group.is_fluid).reshape(
                 values.shape
             )
-        measure, count = space.cells.volume[group.cells, None] * weights, group.fields - dim
+        measure, count = (
+            space.cells.volume[group.cells, None] * weights * space.volumes(group, points),
+            group.fields - dim,
+        )
         by_field = np.einsum("cp,cpf->f", measure, values**2)
         repeats = dim if group.is_fluid else np.where(np.arange(count) < dim, 1, 2)
         squares[:2] += by_field[:dim].sum(), (repeats * by_field[dim:]).sum()

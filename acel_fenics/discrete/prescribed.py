@@ -52,6 +52,9 @@ def fill_state(space: Space, state: Reals, initial: InitialState | Wave) -> None
         if initial.strain is not None:
             strain = _fields(points, group.is_fluid, None, initial.strain)
             strain[:, dim:] *= dim if group.is_fluid else [1 if i == j else 2 for i, j in VOIGT[dim]]
+            strain = strain * np.broadcast_to(
+                space.volumes(group), (len(group.cells), len(space.element.points))
+            ).reshape(-1, 1)
             group.waves(state)[:] += space.response(group, _project(space, strain))
 
 

@@ -124,7 +124,7 @@ class Recorder:
         The maps from a stress to its strain are self-adjoint under the mass matrix.
         """
         space, mass = self._space, self._space.element.mass
-        weights, (group, rows) = np.linalg.solve(mass, weights), group.apart()
+        weights, (group, rows) = space.per_volume(group, np.linalg.solve(mass, weights)), group.apart()
         group.waves(rows)[:] = mass @ space.conserved(group, weights)
         if group.mechanisms:
             each = weights[:, :, None, space.dim :].repeat(group.mechanisms, axis=2)

@@ -24,7 +24,7 @@ from acel_fenics.support.arrays import Reals
 
 def sampled_box(cells: Cells, slabs: Sequence[Slab]) -> Reals | None:
     """The box whose materials are carried into the layers that were added round it, if there are any."""
-    return interior(cells.bounds, slabs) if any(slab.steps for slab in slabs) else None
+    return interior(cells.extent, slabs) if any(slab.steps for slab in slabs) else None
 
 
 class Space:
@@ -52,13 +52,14 @@ class Space:
         self.cells, self.comm, self.dim, self.flux = cells, cells.comm, cells.dim, flux
         self.incoming, self.materials, self.boundaries = boundaries.incoming, materials, boundaries
         self.element = Element(self.dim, degree, first_format)
-        self.interior = interior(cells.bounds, slabs)
+        self.interior = interior(cells.extent, slabs)
         self.media = Media(cells, self.element, materials, sampled_box(cells, slabs), mechanisms=mechanisms)
         self.absorber = Absorber(cells, self.element, self.media, slabs)
         beyond_is_fluid = self.media.is_fluid[cells.neighbour]
         self.conditions = np.where(beyond_is_fluid, Condition.FLUID, Condition.SOLID).astype(np.int8)
         self.conditions[cells.neighbour < 0] = boundaries.conditions(cells)
         self.layout = Layout(cells, self.element, self.media, self.absorber)
+        self.curved_count: int = self.comm.allreduce(int(cells.bends.is_curved.sum()))
         self._functions: dict[tuple[int, ...], fem.FunctionSpace] = {}
 
     @cached_property
@@ -68,7 +69,7 @@ class Space:
 
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""
-        return self.with_materials(self.materials, Cells(mesh, self.boundaries.periodic))
+        return self.with_materials(self.materials, Cells(mesh, self.boundaries.periodic, not self.curved_count))
 
     def with_materials(self, materials: Mapping[str | int, Material], cells: Cells | None = None) -> "Space":
         """The same space with other values. Each material keeps the rates of its mechanisms."""
@@ -103,6 +104,34 @@ class Space:
             size, previous = dot(residual, improved), size
             direction = improved + size / (previous + tiny) * direction
         return solution
+
+    def volumes(self, group: Group, barycentric: Reals | None = None) -> Reals:
+        """At some cells' points, the volume over the straight cell's; shape (cells, points), or (1, 1)."""
+        points = self.element.points if barycentric is None else barycentric
+        return self.cells.bends.metric(group.cells, points)[0] if group.curved else np.ones((1, 1))
+
+    def per_volume(self, group: Group, coefficients: Reals) -> Reals:
+        """Fields (cells, nodes, ...) that are for a unit of the straight cell's volume, as a strain from `conserved`
+        is, for a unit of the true one. The map is self-adjoint under the mass matrix.
+        """
+        if not group.curved:
+            return coefficients
+        at_points = self.element.at_points @ coefficients.reshape(*coefficients.shape[:2], -1)
+        return (self.element.projection @ (at_points / self.volumes(group)[..., None])).reshape(coefficients.shape)
+
+    def point_rates(self, group: Group, values: Reals, is_stress: bool) -> Reals:
+        """What point sources add to some cells, as a state of those alone, from their strengths times the basis there.
+
+        A stress is one that no mechanism relaxes, so it enters what each bears as well as the whole.
+        """
+        (alone, rates), deltas = group.apart(), np.linalg.solve(self.element.mass, values)
+        deltas /= self.cells.volume[group.cells, None, None]
+        if is_stress:
+            alone.waves(rates)[:] = deltas = self.per_volume(group, deltas)
+            alone.borne(rates)[:] = deltas[:, :, None, self.dim :]
+        else:
+            alone.waves(rates)[:] = self.response(group, deltas)
+        return rates
 
     def creep(self, group: Group, borne: Reals) -> Reals:
         """Each mechanism's strain from the stress that it bears, both of shape (cells, nodes, mechanisms, stresses)."""

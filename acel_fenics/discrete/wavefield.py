@@ -114,6 +114,7 @@ class Wavefield:
                 waves = space.conserved(group, waves)
                 if group.mechanisms:
                     waves[..., space.dim :] += space.creep(group, group.borne(self._state)).sum(axis=2)
+                waves = space.per_volume(group, waves)
             yield group, waves @ matrix.T
 
     def _function(self, field: Field) -> fem.Function:

@@ -8,6 +8,7 @@ between the columns, so it meets only what is not: ``(k h)^2 / sqrt(45)`` of a w
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from acel_fenics.accuracy.strata import Strata
 from acel_fenics.mesh.box import PINCH, Lattice, interfaces, relief_of
 from acel_fenics.mesh.plans import Columns
 from acel_fenics.mesh.rays import VerticalRays
+from acel_fenics.mesh.splitting import Simplices
 from acel_fenics.mesh.tops import Fit, Relief
 from acel_fenics.support.arrays import Mask, Reals
 
@@ -27,16 +29,28 @@ SHARES = {"sag": 0.7, "stations": 0.5, "slivers": 0.5}  # of the model's error; 
 NARROWEST = {2: 1 / 100, 3: 1 / 16}  # the prism that is still split, in wavelengths and for a tolerance of 1%
 THINNEST = 1 / 2000  # the layer that can be afforded, in widths of a prism
 MOST_PRISMS = 200_000
+SAG = 0.12  # of the size of a cell: the most that its face is to bend
+SMOOTH = 0.1  # of the gap to flat faces: what curved ones leave of a smooth top, at most
 PATHS = 4, 8  # the sources and receivers whose traces are judged
 
 
-def follow(strata: Strata, lattice: Lattice, scope: Scope) -> tuple[Lattice, float]:
-    """The lattice with the columns that the layers' tops need, and the error that is left of them."""
+def follow(strata: Strata, lattice: Lattice, scope: Scope, may_split: bool) -> tuple[Lattice, float]:
+    """The lattice with the columns that the layers' tops need, and the error that is left of them.
+
+    Faces are curved if the tops are smooth at the scale of the cells, and nowhere meet.
+    """
     lattice = replace(lattice, stations=scope.stations)
-    if strata.is_flat or scope.spectrum is None:
+    if strata.is_flat:
         return lattice, 0.0
-    relief, waves = relief_of(strata.box, lattice), _Scattering(strata, scope)
-    fit, fit_error = _refined(relief, waves, scope)
+    relief = relief_of(strata.box, lattice)
+    if not may_split or scope.spectrum is None:
+        return _curved(relief, lattice, relief.bend(relief.grid)) or lattice, 0.0
+    waves = _Scattering(strata, scope)
+    fit, fit_error = _refined(relief, relief.fit, waves, scope)
+    if _are_apart(relief.bend(relief.grid), lattice):
+        bent, error = _refined(relief, relief.bend, waves, scope, lattice, len(fit.columns.base))
+        if error <= max(fit_error, scope.budget.model) and (curved := _curved(relief, lattice, bent)):
+            return curved, error
     columns = relief.outlined(fit)
     least = PINCH * lattice.row_heights(columns.tops)
     floor, allowed = THINNEST * np.median(columns.widths), SHARES["slivers"] * scope.budget.model
@@ -52,7 +66,7 @@ def follow(strata: Strata, lattice: Lattice, scope: Scope) -> tuple[Lattice, flo
 
 
 def surface_size(scope: Scope, radius: float, slowest: float) -> float:
-    """The spacing along a body's surface at which its facets keep to the model's share of the error.
+    """The spacing along a body's surface at which even flat facets keep to the model's share of the error.
 
     Args:
         scope: What is to be resolved.
@@ -72,6 +86,16 @@ def surface_size(scope: Scope, radius: float, slowest: float) -> float:
     return float(sizes[min(int((errors > SHARES["sag"] * scope.budget.model).sum()), len(sizes) - 1)])
 
 
+def surface_error(scope: Scope, radius: float, slowest: float, areas: Reals, gaps: Reals) -> float:
+    """What the gaps that curved faces leave to a body's surface do to a trace. The arguments are as above."""
+    if scope.spectrum is None:
+        return 0.0
+    (omega, sharpness), dim = _moments(scope.spectrum), scope.sources.shape[1]
+    k, sizes = omega / slowest, (math.factorial(dim - 1) * areas) ** (1 / (dim - 1))
+    spreading = 1 if dim == 2 else k / math.sqrt(np.pi * (k * radius + 1))
+    return float(np.linalg.norm(COUPLING * k**2 * gaps * _felt(sharpness * k, sizes, gaps) * areas * spreading))
+
+
 def _moments(spectrum: Spectrum) -> tuple[float, float]:
     """The frequency that stands for all in ``k^2``, and how much higher the one that does in ``(k h)^2`` is."""
     fourth, eighth = (float(spectrum.share @ spectrum.omega**power) for power in (4, 8))
@@ -83,16 +107,52 @@ def _felt(k: Reals | float, sizes: Reals, gaps: Reals) -> Reals:
     return np.minimum((k * sizes) ** 2 / math.sqrt(45) + 2 * np.pi * gaps / sizes, 0.7)
 
 
-def _refined(relief: Relief, waves: "_Scattering", scope: Scope) -> tuple[Fit, float]:
-    """The fit on a plan that is split where that gains most, until its error is small enough."""
+def _are_apart(fit: Fit, lattice: Lattice) -> bool:
+    """Whether each layer is either absent or thick everywhere."""
+    heights = np.concatenate([fit.true.reshape(len(fit.true), -1), fit.columns.tops], axis=1)
+    thickness, rows = -np.diff(heights, axis=0), lattice.row_heights(fit.columns.tops)
+    return bool(((thickness.min(axis=1) > PINCH * rows) | ~thickness.any(axis=1)).all())
+
+
+def _sags(fit: Fit, lattice: Lattice) -> Reals:
+    """Of each top in each prism: how far it is from a flat face, over the least size of the cells beside it."""
+    tops, true = fit.columns.tops[:, fit.columns.base], fit.true
+    rows = np.array([np.diff(cuts).min() if len(cuts) else np.inf for cuts in lattice.fractions])[:, None]
+    heights = np.where((thickness := -np.diff(true, axis=0).max(axis=2)) > 0, thickness.clip(1e-300) * rows, np.inf)
+    room = np.minimum(np.minimum(heights, np.vstack([heights[:1], heights[:-1]])), fit.columns.widths)
+    return np.abs(true - tops @ fit.places.T)[:-1].max(axis=2) / room
+
+
+def _curved(relief: Relief, lattice: Lattice, fit: Fit) -> Lattice | None:
+    """With curved faces on the tops that are not plane, if that will do for all of them."""
+    sags, flat = _sags(fit, lattice), fit.columns.tops[:, fit.columns.base] @ fit.places.T
+    is_bent = sags.max(axis=1) > 1e-6
+    gains = np.linalg.norm((fit.true - fit.fitted)[:-1][is_bent]) < SMOOTH * np.linalg.norm(
+        (fit.true - flat)[:-1][is_bent]
+    )
+    if not (gains and _are_apart(fit, lattice) and sags.max() < 2 * SAG):
+        return None
+    return replace(lattice, columns=relief.extruded(fit.columns), smooth=tuple(np.flatnonzero(is_bent).tolist()))
+
+
+def _refined(
+    relief: Relief,
+    fitted: Callable[[Simplices], Fit],
+    waves: "_Scattering",
+    scope: Scope,
+    bent_on: Lattice | None = None,
+    most: int = MOST_PRISMS,
+) -> tuple[Fit, float]:
+    """The fit on a plan that is split where that gains most, until its error is small enough and its cells can bend."""
     sag, near = (SHARES[cause] * scope.budget.model for cause in ("sag", "stations"))
     narrowest = NARROWEST[waves.dim] * waves.shortest * math.sqrt(scope.budget.tolerance / 0.01)
     plan = relief.grid
     while True:
-        fit = relief.fit(plan)
+        fit = fitted(plan)
         squares, local = waves.of_sag(fit), waves.at_stations(fit)
-        can_split = (fit.columns.sides.max(axis=1) > narrowest) & (len(plan.cells) < MOST_PRISMS)
+        can_split = (fit.columns.sides.max(axis=1) > narrowest) & (len(plan.cells) < most)
         marked = can_split & ((local > near) | _largest(squares * can_split, sag**2))
+        marked |= can_split & (_sags(fit, bent_on).max(axis=0) > SAG) if bent_on else False
         if not marked.any():
             return fit, math.sqrt(squares.sum(axis=1).max() + local.max() ** 2)
         plan = relief.finer(plan, marked)

@@ -12,6 +12,7 @@ from acel_fenics.accuracy.strata import Strata
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import format_point
+from acel_fenics.mesh.bends import NEWTON_STEPS
 from acel_fenics.mesh.box import LayeredBox, interfaces, region_materials
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.placement import Level, Placed, place
@@ -121,20 +122,23 @@ def _borders(cells: Cells) -> Mask:
 
 
 def _nearest(cells: Cells, candidates: Integers, position: Reals) -> tuple[float, list[float], list[float]]:
-    """The distance to the nearest point of some cells, that point, and its cell's centre."""
-    corners = cells.corners[candidates] - position
+    """The distance to the nearest point on the faces of some cells, that point, and its cell's centre."""
+    corners, bends, size = cells.corners[candidates] - position, cells.bends, cells.dim + 1
     at_least = np.linalg.norm(np.clip(0, corners.min(axis=1), corners.max(axis=1)), axis=1)
-    corners = corners[at_least <= np.linalg.norm(corners, axis=-1).min(initial=np.inf)]
+    at_least -= np.linalg.norm(bends.moves(candidates), axis=-1).max(axis=1)
+    near = candidates[at_least <= np.linalg.norm(corners, axis=-1).min(initial=np.inf)]
     best: tuple[float, list[float], list[float]] = np.inf, [], []
-    for count in range(1, cells.dim + 1) if len(corners) else ():
-        for first, *others in combinations(range(cells.dim + 1), count):  # each vertex, edge and face
-            edges = (corners[:, others] - corners[:, [first]]).swapaxes(1, 2)
-            weights = -np.linalg.pinv(edges) @ corners[:, first, :, None]
-            points = corners[:, first] + (edges @ weights)[..., 0]
-            is_within = (weights >= 0).all(axis=(1, 2)) & (weights.sum(axis=(1, 2)) <= 1)
-            k = (distances := np.where(is_within, np.linalg.norm(points, axis=1), np.inf)).argmin()
-            found = float(distances[k]), (position + points[k]).tolist(), (position + corners[k].mean(axis=0)).tolist()
-            best = min(best, found)
+    for count in range(1, size) if len(near) else ():
+        for own in combinations(np.eye(size), count):  # each vertex, edge and face
+            along, weights = np.reshape(own[1:], (-1, size)) - own[0], np.full((len(near), count - 1), 1 / count)
+            for _ in range(NEWTON_STEPS if bends.is_curved[near].any() else 2):
+                points, tangents = bends.at(near, own[0] + weights @ along)
+                is_within = (weights >= 0).all(axis=1) & (weights.sum(axis=1) <= 1)
+                step = (position - points)[:, None] @ np.linalg.pinv(along[:, 1:] @ tangents)
+                weights = (weights + step[:, 0]).clip(-0.1, 1.1)
+            k = (distances := np.where(is_within, np.linalg.norm(points - position, axis=1), np.inf)).argmin()
+            centre = bends.positions(near[[k]], np.full((1, size), 1 / size))[0, 0]
+            best = min(best, (float(distances[k]), points[k].tolist(), centre.tolist()))
     return best
 
 

@@ -39,6 +39,7 @@ class _MeshOptions:
     scale: float | None = None
     regions: str | None = None
     surfaces: str | None = None
+    straight: bool | None = None
 
     def __post_init__(self) -> None:
         require_positive(scale=self.scale)
@@ -46,7 +47,7 @@ class _MeshOptions:
             require_positive(size=size)
         if self.size is not None and self.file is not None:
             raise InputError("give size or file, not both")
-        for key in ("scale", "regions", "surfaces"):
+        for key in ("scale", "regions", "surfaces", "straight"):
             if getattr(self, key) is not None and self.file is None:
                 raise InputError(f"{key} goes with file")
 
@@ -82,9 +83,8 @@ def load_case(
     _refuse(case, ["domain", "layers", "bodies"], "it describes a box, and cannot go with mesh.file")
     group = group_of(comm, len(arguments["shots"]), ranks_per_shot) if is_survey else comm
     with within("mesh.file"):
-        tagged = read_mesh(
-            path.parent / mesh.file, group, scale=mesh.scale or 1.0, regions=mesh.regions, surfaces=mesh.surfaces
-        )
+        options = {key: value for key, value in vars(mesh).items() if value is not None and key != "file"}
+        tagged = read_mesh(path.parent / mesh.file, group, **options)
     by_region = _by_region(regions := table_at(case, "regions"), materials, tagged)
     if not is_survey:
         return Simulation(tagged, by_region, **arguments, resume_from=resume_from)

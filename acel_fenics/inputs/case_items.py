@@ -11,6 +11,7 @@ from acel_fenics.inputs.surveys.stations import read_receivers
 from acel_fenics.inputs.surveys.wavelets import read_wavelet
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer
+from acel_fenics.mesh.shapes import Box, Cylinder, Sphere
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
 from acel_fenics.problem.settings import Output, Slice
 from acel_fenics.problem.shots import Shot, shot_line
@@ -114,7 +115,7 @@ def layer(table: dict[str, Any]) -> Layer:
 
 
 def body(table: dict[str, Any], materials: Mapping[str, Any]) -> Body:
-    """A body within a closed surface, or within an isosurface of a material's property."""
+    """A body of some shape, within a closed surface, or within an isosurface of a material's property."""
 
     def isosurface(
         model: str, property: str = "vp", above: float | None = None, below: float | None = None
@@ -125,10 +126,16 @@ def body(table: dict[str, Any], materials: Mapping[str, Any]) -> Body:
             raise InputError(f"the material {model!r} has no gridded property {property!r}")
         return Isosurface(field, above=above, below=below)
 
-    if ("surface" in table) == ("isosurface" in table) or "contains" in table:
-        raise InputError("give either the table 'surface' or the table 'isosurface'")
-    key = "surface" if "surface" in table else "isosurface"
-    contains = object_at(ClosedSurface, table, key) if key == "surface" else object_at(isosurface, table, key)
+    kinds: Kinds = {
+        "sphere": Sphere,
+        "cylinder": Cylinder,
+        "box": Box,
+        "surface": ClosedSurface,
+        "isosurface": isosurface,
+    }
+    if len(keys := [key for key in kinds if key in table]) != 1 or "contains" in table:
+        raise InputError(f"give one of the tables {', '.join(map(repr, kinds))}")
+    contains = object_at(kinds[key := keys[0]], table, key)
     return build(Body, {name: value for name, value in table.items() if name != key}, contains=contains)
 
 

@@ -54,7 +54,7 @@ struct compliance {
 struct block {
   vec normal[FACES][DIM];     /* outward */
   vec slope[FACES];           /* the gradient of barycentric coordinate f is -slope[f] * normal[f] */
-  vec flux[FACES][FLUX_SIZE]; /* times the slope, which scales the lift */
+  vec flux[FACES][CURVED && FLUX_FORM == FLUX_DENSE ? FACE_POINTS : 1][FLUX_SIZE]; /* if straight, times the slope */
   struct material material[VARIES ? 1 + POINTS : 1]; /* the mean, then that at each point */
   vec sponge;                   /* gamma */
   vec shift;                    /* alpha */
@@ -64,7 +64,12 @@ struct block {
   vec damping[DAMPING_VARIES ? POINTS : 1][AXES];
   struct mechanism mechanism[MECHANISMS];
   struct compliance compliance[!MECHANISMS ? 0 : VARIES ? 1 + POINTS : 1]; /* as the material */
+  /* A curved cell has these at its points. Each gradient is times the volume there over the straight cell's. */
+  vec metric[CURVED ? POINTS : 0][DIM][DIM]; /* the gradients of the barycentric coordinates 1 to DIM */
+  vec normals[CURVED && FLUX_SIZE ? FACES : 0][FACE_POINTS][DIM];
+  vec slopes[CURVED && FLUX_SIZE ? FACES : 0][FACE_POINTS];
 };
 PUBLISH(block, MEMBER(block, normal), MEMBER(block, slope), MEMBER(block, flux), MEMBER(block, material),
         MEMBER(block, sponge), MEMBER(block, shift), MEMBER(block, shift_slope), MEMBER(block, axis),
-        MEMBER(block, welded), MEMBER(block, damping), MEMBER(block, mechanism), MEMBER(block, compliance));
+        MEMBER(block, welded), MEMBER(block, damping), MEMBER(block, mechanism), MEMBER(block, compliance),
+        MEMBER(block, metric), MEMBER(block, normals), MEMBER(block, slopes));

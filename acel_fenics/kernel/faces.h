@@ -55,13 +55,12 @@ INLINE void apply_flux(const vec flux[FLUX_SIZE], const vec n[DIM], const vec ju
 }
 
 /* Face terms of the derivatives along one axis of a PML, as in forms/pml.py, but for their factors n.e. */
-INLINE void share_along(int axis, const struct block *block, int face, const vec stress[TENSOR],
-                        const vec jump[CORRECTIONS], const vec correction[CORRECTIONS], vec *share) {
-  const vec *n = block->normal[face];
+INLINE void share_along(int axis, const vec n[DIM], vec weight, const vec stress[TENSOR], const vec jump[CORRECTIONS],
+                        const vec correction[CORRECTIONS], vec *share) {
 #if FLUID
   EACH(k, SHARES) share[k] = dot(n, correction + (1 - k) * PARTS);
 #else
-  const vec across = n[axis], weight = block->welded[face] * block->slope[face];
+  const vec across = n[axis];
   vec e[DIM], rest[DIM];
   EACH(i, DIM) e[i] = ZERO + (real)(i == axis), rest[i] = correction[DIM + i] - weight * jump[DIM + i];
   const vec along_normal = dot(e, rest) - across * dot(n, rest);
@@ -76,6 +75,12 @@ INLINE void share_along(int axis, const struct block *block, int face, const vec
 INLINE const real *neighbour(const struct links *links, const struct update *update, int face, int lane) {
   const int64_t offset = links->neighbour[face][lane];
   return offset < 0 ? update->halo - 1 - offset : update->state + offset;
+}
+
+INLINE int has_unlike(const struct links *links, int face) {
+  int unlike = 0;
+  EACH(lane, LANES) unlike |= (links->meeting[face][lane] & 1) != FLUID;
+  return unlike;
 }
 
 /* Fetch what some lanes of the next block will read beyond a face. No hardware foresees those addresses. */
@@ -114,19 +119,17 @@ INLINE void corrections_against(enum beyond beyond, const struct block *block, c
     else
       gather(from, 0, beyond == ALL_FLUID ? FLUID_FIELDS : SOLID_FIELDS, outer);
     jumps(beyond, is_fluid, block->normal[face], u[LAYERS[face][node]], outer, stress, jump);
-    apply_flux(block->flux[face], block->normal[face], jump, correction[node]);
+    apply_flux(block->flux[face][0], block->normal[face], jump, correction[node]);
     EACH(a, AXES)
-      share_along(block->axis[a][0], block, face, stress, jump, correction[node],
-                  correction[node] + CORRECTIONS + a * SHARES);
+      share_along(block->axis[a][0], block->normal[face], block->welded[face] * block->slope[face], stress, jump,
+                  correction[node], correction[node] + CORRECTIONS + a * SHARES);
   }
 }
 
 NOINLINE void face_corrections(const struct block *block, const struct links *links, const struct update *update,
                                int face, const vec (*restrict u)[FIELDS], vec (*restrict correction)[FACE_VALUES],
                                struct stream *stream) {
-  int unlike = 0;
-  EACH(lane, LANES) unlike |= (links->meeting[face][lane] & 1) != FLUID;
-  if (unlike)
+  if (has_unlike(links, face))
     corrections_against(MIXED, block, links, update, face, u, correction, stream);
   else
     corrections_against(FLUID ? ALL_FLUID : ALL_SOLID, block, links, update, face, u, correction, stream);

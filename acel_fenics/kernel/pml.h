@@ -7,7 +7,7 @@
 
 struct layer {
   vec (*memory)[MEMORY], (*rate)[MEMORY];                    /* they may be the same */
-  vec axial[MEMORY][LOW_NODES];                              /* the volume part of G, in the basis of one degree less */
+  vec axial[MEMORY][CURVED ? NODES : LOW_NODES]; /* all of G; or its volume part, in the basis of one degree less */
   vec stretched[AXES][DAMPING_VARIES ? NODES : 0][PER_AXIS]; /* (1 + beta) psi + G, until it is projected */
 };
 
@@ -19,7 +19,7 @@ INLINE int fed(int axis, int k) { return followed(axis, (k + HALF) % PER_AXIS); 
 NOINLINE void start_layer(const struct block *block, vec *cells, vec *rates, struct layer *restrict layer) {
   const vec(*u)[FIELDS] = (vec(*)[FIELDS])cells;
   layer->memory = (vec(*)[MEMORY])(cells + NODES * FIELDS), layer->rate = (vec(*)[MEMORY])(rates + NODES * FIELDS);
-  for (int a = 0; a < AXES; a++) {
+  for (int a = 0; a < AXES && !CURVED; a++) {
     const int axis = block->axis[a][0];
     vec gradient[DIM];
     EACH(b, DIM) gradient[b] = -block->slope[b + 1] * block->normal[b + 1][axis];
@@ -42,11 +42,11 @@ NOINLINE void advance_memory(const struct block *block, struct layer *layer, int
   const vec shift = block->shift, weight = 1 + block->shift_slope, damping = block->damping[0][a];
   vec volume[NODES], across[FACES], (*memory)[MEMORY] = layer->memory, (*change)[MEMORY] = layer->rate;
   EACH(face, FACES) across[face] = block->normal[face][axis] * (power == 2 ? block->normal[face][axis] : ZERO + 1);
-  elevate_strided(layer->axial[m], 1, volume, 1);
+  if (!CURVED) elevate_strided(layer->axial[m], 1, volume, 1);
   for (int node = 0; node < NODES; node++) {
     const vec psi = memory[node][m];
-    vec sum = weight * psi + volume[node];
-    EACH(face, FLUX_FORM == FLUX_NONE ? 0 : FACES) sum += across[face] * lifted[node][face];
+    vec sum = weight * psi + (CURVED ? layer->axial[m] : volume)[node];
+    EACH(face, FLUX_FORM == FLUX_NONE || CURVED ? 0 : FACES) sum += across[face] * lifted[node][face];
     rate[node][field] += psi;
     if (DAMPING_VARIES) layer->stretched[a][node][k] = sum;
     change[node][m] = DAMPING_VARIES ? -shift * psi : -shift * psi - damping * sum;

@@ -35,6 +35,26 @@ def functions(element: Element) -> str:
     return "\n".join(_Function(name, chain).text for name, chain in chains.items())
 
 
+@cache
+def curved_functions(element: Element) -> str:
+    """To and from the points of a face."""
+    dim, degree, (places, weights) = element.dim, element.degree, element.face_rule
+    nodes = np.array(list(exponents(dim, degree))) + 1.0
+    basis = element.tabulate(np.insert(places, 0, 0, axis=1))[:, element.layer(element.face_vertices(0))]
+    matrices = {
+        "to_face_points": (basis, places, nodes),
+        "from_face_points": (np.linalg.solve(basis.T * weights @ basis, basis.T * weights), nodes, places),
+    }
+    return "\n".join(_Function(name, [_factors(*parts)]).text for name, parts in matrices.items())
+
+
+def _factors(matrix: Reals, rows: Reals, columns: Reals) -> Factors:
+    """A segment's matrices are too small to gain by its symmetry."""
+    if rows.shape[1] == 2:
+        return Factors([np.eye(len(columns))], [matrix], [np.eye(len(rows))])
+    return Factors.of(matrix, rows, columns)
+
+
 class _Function:
     """Applies some matrices in turn, with weights between them. It ends one orbit or block before it starts the next,
     so that what it works on fits the registers.

@@ -1,5 +1,6 @@
 /* Power series in dt V applied to a block, where V is the operator without its face terms. */
 #pragma once
+#include "curved_volume.h"
 #include "material.h"
 #include "pml.h"
 #include "prefetch.h"
@@ -131,20 +132,24 @@ INLINE void sum_series(const struct block *block, real dt, real lead, const vec 
 #else
 enum { SERIES_SIZE = CELL_SIZE };
 
-/* V times some cells; `roughly`, with their mean material. */
+/* V times some cells; `roughly`, with their mean material, and straight unless they are in a PML. */
 INLINE void apply_locally(const struct block *block, int roughly, vec *cells, vec *rates, struct stream *stream) {
   vec low[LOW_NODES][FIELDS], (*values)[FIELDS] = (vec(*)[FIELDS])rates;
-  volume_terms(block, (vec(*)[FIELDS])cells, low);
-#if VARIES && !AXES && !MECHANISMS
+  const int is_curved = CURVED && (AXES || !roughly);
+  if (!is_curved) volume_terms(block, (vec(*)[FIELDS])cells, low);
+#if VARIES && !AXES && !MECHANISMS && !CURVED
   if (!roughly) return apply_material_to(block, low, values);
 #endif
   struct layer layer;
   start_layer(block, cells, rates, &layer);
-  for (int field = 0; field < FIELDS; field++) {
+#if CURVED
+  if (is_curved) curved_rates(block, cells, rates, &layer, 0, stream);
+#endif
+  for (int field = 0; field < FIELDS && !is_curved; field++) {
     prefetch(stream, PREFETCH_SHARE((AXES ? 2 : 1) * FIELDS));
     elevate_strided(&low[0][field], FIELDS, &values[0][field], FIELDS);
   }
-  for (int m = 0; m < MEMORY; m++) advance_memory(block, &layer, m / PER_AXIS, m % PER_AXIS, 0, 1, values);
+  for (int m = 0; m < MEMORY && !is_curved; m++) advance_memory(block, &layer, m / PER_AXIS, m % PER_AXIS, 0, 1, values);
   finish_layer(block, &layer);
 #if MECHANISMS
   struct lags lags[NODES];

@@ -38,6 +38,8 @@ def header(variant: Variant, lanes: int) -> str:
         "DAMPING_VARIES": int(variant.damping_varies),
         "SPONGE": int(variant.sponge),
         "MECHANISMS": variant.mechanisms,
+        "CURVED": int(variant.curved),
+        "FACE_POINTS": len(element.face_rule[1]),
         "NODES": element.size,
         "LOW_NODES": np.count_nonzero(ladder.rung == 1),
         "ALL_NODES": len(ladder.rung),
@@ -68,6 +70,8 @@ def header(variant: Variant, lanes: int) -> str:
     ]
     if variant.varies or variant.damping_varies:
         parts.append(points.functions(element))
+    if variant.curved:
+        parts.append(points.curved_functions(element))
     return "\n".join(parts) + "\n"
 
 

@@ -30,6 +30,7 @@ class Variant:
     sponge: bool
     first_format: bool = False  # whether varying cells are treated as in runs that wrote checkpoints of format 1
     mechanisms: int = 0  # of relaxation
+    curved: bool = False
 
     @property
     def routine(self) -> str:

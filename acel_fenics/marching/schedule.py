@@ -172,7 +172,7 @@ def are_smooth(space: Space, steps: Reals, time: Time, spectrum: Spectrum | None
     """
     squares = (spectrum.share @ spectrum.omega**4) ** 0.5 * steps**2 if spectrum else RESOLVED_PHASE**2
     gained = space.media.variances() * squares / 2 * time.end / steps
-    return space.media.varies & (gained <= ErrorBudget(tolerance).step / 2)
+    return space.media.varies & ~space.cells.bends.is_curved & (gained <= ErrorBudget(tolerance).step / 2)
 
 
 def _even_steps(

@@ -93,7 +93,12 @@ class Setup:
     def summary(self) -> dict[str, Any]:
         """Its figures, as in ``run.json``."""
         counts = {str(key): len(one.rates) for key, one in self.space.mechanisms.items()}
-        optional = {"mechanisms": counts, "refined": dict(self.changes), "went_back": list(self.went_back)}
+        optional = {
+            "curved_cells": self.space.curved_count,
+            "mechanisms": counts,
+            "refined": dict(self.changes),
+            "went_back": list(self.went_back),
+        }
         return {
             "cells": self.space.cells.global_count,
             "degree": int(self.space.element.degree),

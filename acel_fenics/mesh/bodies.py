@@ -19,12 +19,12 @@ from acel_fenics.support.arrays import Mask, Reals
 class Body:
     """A region of any shape that takes the place of the layers, and of earlier bodies. Faces follow its surface.
 
-    Edges and corners are rounded at the scale of the cells; mesh a body elsewhere if they matter.
+    A `Sphere`, a `Cylinder` and a `Box` keep their edges. Those of any other are rounded at the scale of the cells.
 
     Attributes:
         material: The name of its material.
-        contains: Whether each of some positions (dim, n) is inside it: a `ClosedSurface`, an `Isosurface`
-            or any function.
+        contains: Whether each of some positions (dim, n) is inside it: one of those three, a `ClosedSurface`,
+            an `Isosurface` or any function.
         size: The spacing of vertices along its surface. By default it is fine enough to follow its shape.
     """
 
@@ -81,6 +81,7 @@ class ClosedSurface:
                 f"{file} is not closed: it has a hole at {points[edges[(counts % 2).argmax(), 0]].tolist()}"
             )
         self._rays, self.digest = VerticalRays(corners), hashlib.sha256(corners.tobytes()).hexdigest()[:16]
+        self._bounds = np.array([points.min(axis=0), points.max(axis=0)])
         # A line through an edge would count it twice, so the lines are moved off any that a grid could hit.
         self._nudge = 1e-8 * np.ptp(points, axis=0)[:2] * [np.e, np.pi]
 

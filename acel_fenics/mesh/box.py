@@ -14,6 +14,7 @@ from acel_fenics.mesh.bodies import Body
 from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.columns import zip_columns
 from acel_fenics.mesh.plans import Columns, grid_plan, split_bricks
+from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.mesh.splitting import Simplices
 from acel_fenics.mesh.tops import Relief, stacked
 from acel_fenics.support.arrays import Integers, Mask, Reals
@@ -118,6 +119,7 @@ class Lattice:
         below: Likewise, below it.
         stations: Positions (n, dim) that are to stay in their own layers.
         columns: Under relief, those that take the place of the grid of `horizontal`, with their tops.
+        smooth: The layers whose tops are exact at those, and are to be met by curved faces.
     """
 
     horizontal: Sequence[Reals]
@@ -126,6 +128,7 @@ class Lattice:
     below: Sequence[float] = ()
     stations: Reals | None = None
     columns: Columns | None = None
+    smooth: tuple[int, ...] = ()
 
     @property
     def cell_count(self) -> int:
@@ -210,3 +213,13 @@ def _stack_bricks(plan: Reals, tops: Reals, fractions: list[Reals]) -> tuple[Rea
     cells, row = split_bricks(points.shape[:-1])
     layers = np.repeat(np.arange(len(fractions)), [len(cuts[1:]) for cuts in fractions])
     return points.reshape(-1, len(plan) + 1), cells, layers[row]
+
+
+def on_true_tops(box: LayeredBox, columns: Columns, points: Reals) -> Reals:
+    """Points, stretched upright so that those on the flat faces between some columns come onto the tops."""
+    plan, z = points[:, :-1].clip(box.min[:-1], box.max[:-1]), points[:, -1]
+    _, prism, weights = VerticalRays(np.pad(columns.plan, ((0, 0), (0, 1)))[columns.base]).first_hits(plan)
+    flat = (columns.tops[:, columns.base[prism]] * weights).sum(axis=-1)
+    gaps, thickness = interfaces(box, plan.T) - flat, -np.diff(flat, axis=0)
+    shares = ((z - flat[1:]) / np.where(thickness > 0, thickness, np.inf)).clip(0, 1)
+    return np.column_stack([points[:, :-1], z + gaps[-1] - (np.diff(gaps, axis=0) * shares).sum(axis=0)])

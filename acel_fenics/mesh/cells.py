@@ -10,9 +10,13 @@ import dolfinx
 import numpy as np
 
 from acel_fenics.errors import InputError, format_point, on_all_ranks
+from acel_fenics.mesh.bends import Bends
 from acel_fenics.mesh.ghosts import bounds, cell_corners, cell_facets, share, with_ghosts
+from acel_fenics.mesh.orders import node_places
 from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh
 from acel_fenics.support.arrays import Integers, Mask, Reals
+
+RIM = 1e-3  # of a curved cell: a point on the true boundary may be this far outside it
 
 
 class Cells:
@@ -20,10 +24,11 @@ class Cells:
 
     Attributes:
         tagged: The mesh as the user gave it.
-        mesh: The same cells, with ghosts and periodic joins.
+        mesh: The same cells, straight, with ghosts and periodic joins.
         periodic: The axes of those joins.
         origin: The user's index of each owned cell.
         corners: Shape (count, dim + 1, dim).
+        bends: Of the curved ones. The volume, the gradients and the normals are those of the straight cells.
         gradients: Of the barycentric coordinates, shape (count, dim + 1, dim).
         neighbour: The cell beyond each face, or -1 on the boundary; shape (count, dim + 1).
         facing: The neighbour's numbers for the vertices of each face, shape (count, dim + 1, dim).
@@ -31,7 +36,7 @@ class Cells:
         surface: The tag of each face, shape (count, dim + 1).
     """
 
-    def __init__(self, tagged: TaggedMesh, periodic: Sequence[int] = ()) -> None:
+    def __init__(self, tagged: TaggedMesh, periodic: Sequence[int] = (), is_straight: bool = False) -> None:
         self.tagged, self.periodic = tagged, list(periodic)
         self.mesh, self.origin = with_ghosts(tagged.mesh, periodic)
         self.comm: MPI.Intracomm = self.mesh.comm
@@ -43,6 +48,13 @@ class Cells:
         with on_all_ranks(self.comm):
             self.volume, self.gradients = self._measure()
             self.neighbour, self.facing = self._connect()
+            self.bends = Bends(self.corners) if is_straight else Bends.of(tagged.mesh, self.origin, self.corners)
+            curved = np.flatnonzero(self.bends.is_curved)
+            for cell in curved[~(self.bends.least_volumes(curved) > 0)][:1]:
+                raise InputError(
+                    f"the mesh has an inverted cell at {format_point(self.centroids[cell])}: its curved faces cross. "
+                    "Mend it, or read the mesh as straight"
+                )
 
     @property
     def centroids(self) -> Reals:
@@ -58,6 +70,27 @@ class Cells:
     def bounds(self) -> Reals:
         """The lowest and highest corner of the whole mesh, shape (2, dim)."""
         return bounds(self.comm, self.corners.reshape(-1, self.dim))
+
+    @cached_property
+    def extent(self) -> Reals:
+        """Those, with room for all that curved faces bulge beyond their corners."""
+        found, places = [self.bounds], node_places(self.dim, 10)
+        for face in range(self.dim + 1):
+            cells, own = (
+                np.flatnonzero(self.bends.is_curved & (self.neighbour[:, face] < 0)),
+                places[places[:, face] == 0],
+            )
+            x = self.bends.positions(cells, own)
+            between = 0.02 * np.abs(x - own @ self.corners[cells]).max(axis=1)
+            found += [x.min(axis=1) - between, x.max(axis=1) + between]
+        reached = bounds(self.comm, np.concatenate(found))
+        return np.where(np.abs(reached - self.bounds) > self._tolerance, reached, self.bounds)
+
+    def vertices(self) -> Integers:
+        """The numbers of the corners, the same on all ranks but not across periodic joins; shape (count, dim + 1)."""
+        geometry = self.tagged.mesh.geometry
+        nodes = geometry.dofmaps[0][self.origin, : self.dim + 1]
+        return geometry.index_map().local_to_global(nodes.ravel()).reshape(nodes.shape)
 
     @property
     def global_count(self) -> int:
@@ -87,7 +120,7 @@ class Cells:
 
     def positions(self, cells: Integers, barycentric: Reals) -> Reals:
         """Coordinates (dim, cells * points) of the same barycentric points in each of some cells."""
-        return np.ascontiguousarray((barycentric @ self.corners[cells]).reshape(-1, self.dim).T)
+        return np.ascontiguousarray(self.bends.positions(cells, barycentric).reshape(-1, self.dim).T)
 
     def share(self, owned: np.ndarray) -> np.ndarray:
         """Extend values on the owned cells to the ghosts."""
@@ -122,7 +155,15 @@ class Cells:
         coordinates = np.einsum("nvd,nd->nv", gradients, points[index] - self.corners[cells, 0])
         coordinates[:, 0] += 1
         inside = (coordinates >= -self._tolerance * np.linalg.norm(gradients, axis=-1)).all(axis=1)
-        return index[inside], cells[inside], coordinates[inside]
+        inside &= ~self.bends.is_curved[cells]
+        found = [(index[inside], cells[inside], coordinates[inside])]
+        for cells, index in self.bends.near(points) if self.bends.is_curved.any() and len(points) else ():
+            coordinates = self.bends.pulled_back(cells, points[index])
+            slack = self._tolerance * np.linalg.norm(self.gradients[cells], axis=-1) + RIM * (self.neighbour[cells] < 0)
+            inside = (coordinates >= -slack).all(axis=1)
+            found.append((index[inside], cells[inside], coordinates[inside]))
+        index, cells, coordinates = map(np.concatenate, zip(*found, strict=True))
+        return index, cells, coordinates
 
     @cached_property
     def _tolerance(self) -> float:

@@ -54,7 +54,7 @@ def _best_collapses(
     """The vertices that can go and the neighbour that each joins, from the cells round one after another."""
     centre = stars[np.arange(len(stars)), corner]
     vertices, starts, sizes = np.unique(centre, return_index=True, return_counts=True)
-    volumes, rates = _volumes_and_rates(points[stars])
+    volumes, rates = volumes_and_rates(points[stars])
 
     edges = np.unique(
         (np.repeat(np.arange(len(vertices)), sizes)[:, None] * len(points) + stars)[stars != centre[:, None]]
@@ -69,7 +69,7 @@ def _best_collapses(
     member, trial = member[survives], trial[survives]
     corners = points[stars[member]]
     corners[np.arange(len(member)), corner[member]] = points[target[trial]]
-    new_volumes, new_rates = _volumes_and_rates(corners)
+    new_volumes, new_rates = volumes_and_rates(corners)
     is_bad = (
         (new_volumes <= 0)
         | (new_rates > SLOWER * np.maximum.reduceat(rates, starts)[star[trial]])
@@ -85,7 +85,7 @@ def _best_collapses(
     return vertices[star[best]], target[best]
 
 
-def _volumes_and_rates(corners: Reals) -> tuple[Reals, Reals]:
+def volumes_and_rates(corners: Reals) -> tuple[Reals, Reals]:
     """Each cell's signed volume, and its surface over that, which sets its time step; both but for a factor."""
     edges = corners[:, 1:] - corners[:, :1]
     if corners.shape[2] == 2:

@@ -29,6 +29,9 @@ def _require_nothing_behind(cells: Cells, suspects: Mask) -> None:
     cell, face = (index[suspects] for index in np.nonzero(cells.neighbour < 0))
     heights = 1 / np.linalg.norm(cells.gradients[cell, face], axis=-1, keepdims=True)
     beyond = cells.face_corners(cell, face).mean(axis=1) + 1e-3 * heights * cells.normals(cell, face)
+    if (curved := cells.bends.is_curved[cell]).any():
+        is_face = np.arange(cells.dim + 1) == face[curved, None]
+        beyond[curved] = cells.bends.at(cell[curved], np.where(is_face, -1e-3, (1 + 1e-3) / cells.dim))[0]
     probes = np.concatenate(cells.comm.allgather(beyond))
     index, _, barycentric = cells.locate(probes)
     hits = np.concatenate(cells.comm.allgather(index[barycentric.min(axis=1, initial=1) > 0]))

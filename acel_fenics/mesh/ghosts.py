@@ -38,7 +38,7 @@ def cell_facets(mesh: Mesh) -> Integers:
 
 def cell_corners(mesh: Mesh) -> Reals:
     """The coordinates of each owned or ghost cell, shape (cells, dim + 1, dim)."""
-    return mesh.geometry.x[:, : mesh.topology.dim].astype(float)[mesh.geometry.dofmaps[0]]
+    return mesh.geometry.x[:, : mesh.topology.dim].astype(float)[mesh.geometry.dofmaps[0][:, : mesh.topology.dim + 1]]
 
 
 def bounds(comm: MPI.Comm, points: Reals) -> Reals:
@@ -49,19 +49,24 @@ def bounds(comm: MPI.Comm, points: Reals) -> Reals:
 
 
 def with_ghosts(mesh: Mesh, periodic: Sequence[int] = ()) -> tuple[Mesh, Integers]:
-    """A mesh of the same cells with a ghost beyond every face between ranks, joined along `periodic` axes.
+    """A mesh of the same cells, straight, with a ghost beyond every face between ranks, joined along `periodic` axes.
 
     Returns:
         That mesh (the given one, if it will do), and the given mesh's index of each of its owned cells.
     """
     comm, dim = mesh.comm, mesh.topology.dim
     cell_map = mesh.topology.index_map(dim)
-    complete = mesh.geometry.x.dtype == np.float64 and not _lacks_ghosts(mesh)
+    is_straight = mesh.geometry.cmaps[0].degree == 1
+    complete = is_straight and mesh.geometry.x.dtype == np.float64 and not _lacks_ghosts(mesh)
     if not periodic and comm.allreduce(complete, MPI.LAND):
         return mesh, np.arange(cell_map.size_local)
 
-    node_map, nodes = mesh.geometry.index_map(), mesh.geometry.dofmaps[0][: cell_map.size_local]
-    points = mesh.geometry.x[: node_map.size_local, :dim].astype(float)
+    node_map, nodes, x = mesh.geometry.index_map(), mesh.geometry.dofmaps[0], mesh.geometry.x[:, :dim].astype(float)
+    if not is_straight:
+        node_map, nodes = mesh.topology.index_map(0), mesh.topology.connectivity(dim, 0).array.reshape(-1, dim + 1)
+        x = np.zeros((node_map.size_local + node_map.num_ghosts, dim))
+        x[nodes] = cell_corners(mesh)
+    nodes, points = nodes[: cell_map.size_local], x[: node_map.size_local]
     vertices = node_map.local_to_global(nodes.ravel()).reshape(nodes.shape)
     if periodic:
         _require_three_cells(mesh, periodic)
@@ -91,7 +96,9 @@ def create_on_ranks(comm: MPI.Comm, vertices: Integers, points: Reals, ranks: li
         flat = np.array([rank for listed in ranks for rank in listed], dtype=np.int32)
         return unlisted.destinations(flat, offsets)
 
-    return dolfinx.mesh.create_mesh(comm, vertices, coordinate_element(points.shape[1]), points, partition)
+    return dolfinx.mesh.create_mesh(
+        comm, vertices, coordinate_element(points.shape[1], vertices.shape[1]), points, partition
+    )
 
 
 def _add_facing_ranks(mesh: Mesh, ranks: list[list[int]]) -> list[list[int]]:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-import dolfinx
 import numpy as np
 
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.mesh.ghosts import cell_facets
+from acel_fenics.mesh.orders import joined, node_places, order_of, shape_functions
+from acel_fenics.mesh.partition import tag_facets
 from acel_fenics.mesh.splitting import Simplices
 from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh, distribute
 from acel_fenics.support.arrays import Integers, Reals
@@ -14,23 +14,21 @@ from acel_fenics.support.arrays import Integers, Reals
 
 def halved(cells: Cells) -> TaggedMesh:
     """The finer mesh, whose cells are the same on any number of ranks."""
-    comm, dim, geometry = cells.comm, cells.dim, cells.tagged.mesh.geometry
-    nodes = geometry.index_map().local_to_global(geometry.dofmaps[0][cells.origin].ravel())
-    gathered = [comm.gather(values) or () for values in (nodes, cells.corners, cells.region, cells.surface)]
+    comm, dim, bends = cells.comm, cells.dim, cells.bends
+    own = cells.vertices(), bends.nodes(np.arange(cells.count)), cells.region, cells.surface
+    gathered = [comm.gather(values) or () for values in own]
     fine, surface = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int)), None
     if comm.rank == 0:
         fine, surface = _split(*map(np.concatenate, gathered))
     mesh, cell_tags = distribute(comm, fine.points, fine.cells, fine.regions)
-    surface = comm.bcast(surface)[mesh.topology.original_cell_index]
-    facets, first = np.unique(cell_facets(mesh)[surface != UNTAGGED], return_index=True)
-    facet_tags = dolfinx.mesh.meshtags(mesh, dim - 1, facets, surface[surface != UNTAGGED][first])
+    facet_tags = tag_facets(mesh, comm.bcast(surface)[mesh.topology.original_cell_index])
     return replace(cells.tagged, mesh=mesh, cell_tags=cell_tags, facet_tags=facet_tags)
 
 
-def _split(nodes: Integers, corners: Reals, region: Integers, surface: Integers) -> tuple[Simplices, Integers]:
+def _split(numbers: Integers, nodes: Reals, region: Integers, surface: Integers) -> tuple[Simplices, Integers]:
     """The new cells, and the tags of their faces."""
-    count, size, dim = corners.shape
-    _, first, vertices = np.unique(nodes, return_index=True, return_inverse=True)
+    count, size, dim = (corners := nodes[:, : numbers.shape[1]]).shape
+    _, first, vertices = np.unique(numbers, return_index=True, return_inverse=True)
     coarse = Simplices(corners.reshape(-1, dim)[first], vertices.reshape(count, size), np.arange(count))
     ends, _ = coarse.edges()
     # The longest edges go first, which keeps the cells in shape. Places break ties, so periodic faces still match.
@@ -40,7 +38,16 @@ def _split(nodes: Integers, corners: Reals, region: Integers, surface: Integers)
 
     parent = corners[fine.regions]
     inner = (fine.points[fine.cells] - parent[:, :1]) @ np.linalg.inv(parent[:, 1:] - parent[:, :1])
-    is_off = np.concatenate([1 - inner.sum(axis=2, keepdims=True), inner], axis=2) > 0.25  # by vertex and old face
+    is_off = (
+        inner := np.concatenate([1 - inner.sum(axis=2, keepdims=True), inner], axis=2)
+    ) > 0.25  # by vertex and old face
     lies_in = is_off & (is_off.sum(axis=1, keepdims=True) == 1)  # the face opposite the only vertex that is off it
     tags = np.where(lies_in, surface[fine.regions][:, None], UNTAGGED).max(axis=2)
+    if (order := order_of(dim, nodes.shape[1]) or 1) > 1:
+        kinds, which = np.unique(np.round(2 * inner).reshape(len(inner), -1) / 2, axis=0, return_inverse=True)
+        moved = np.empty((len(inner), *nodes.shape[1:]))
+        for index, kind in enumerate(kinds):
+            values = shape_functions(dim, order, node_places(dim, order) @ kind.reshape(size, size))[0]
+            moved[which == index] = values @ nodes[fine.regions[which == index]]
+        fine = Simplices(*joined(fine.cells, moved), fine.regions)
     return replace(fine, regions=region[fine.regions]), tags

@@ -1,4 +1,4 @@
-"""Refines a simplicial mesh by splitting edges, and cuts a body's surface into it."""
+"""Refines a simplicial mesh by splitting edges, and makes its faces follow a surface."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,19 +33,27 @@ class Simplices:
         points = self.points[:, : self.cells.shape[1] - 1]
         return np.linalg.det(points[self.cells[:, 1:]] - points[self.cells[:, :1]])
 
-    def boundary(self) -> tuple[Integers, Reals]:
-        """The faces that only one cell has, and their outward normals, as long as their areas but for a factor."""
+    def faces(self) -> tuple[Integers, Integers, Integers]:
+        """Each distinct one, with its vertices rising; its two cells, or one and -1; and the first's other vertex."""
         count = self.cells.shape[1]
         faces = np.sort(self.cells[:, [np.delete(range(count), k) for k in range(count)]], axis=-1).reshape(
             -1, count - 1
         )
         order = np.lexsort(faces.T)
         differs = np.diff(faces[order], axis=0, prepend=-1, append=-1).any(axis=1)
-        cell, face = np.divmod(order[differs[1:] & differs[:-1]], count)
+        first = np.flatnonzero(differs[:-1])
+        second = np.where(differs[first + 1], -1, order[np.minimum(first + 1, len(order) - 1)])
+        return faces[order[first]], np.column_stack([order[first], second]) // count, self.cells.ravel()[order[first]]
+
+    def boundary(self) -> tuple[Integers, Reals]:
+        """The faces that only one cell has, and their outward normals, as long as their areas but for a factor."""
+        faces, sides, opposite = self.faces()
+        faces, cell, opposite = (values[sides[:, 1] < 0] for values in (faces, sides[:, 0], opposite))
+        face = (self.cells[cell] == opposite[:, None]).argmax(axis=1)
         corners = self.points[self.cells[cell]]
         frames = np.insert(corners - corners[:, :1], 0, 1, axis=2)
         inward = np.linalg.inv(frames)[np.arange(len(cell)), 1:, face]
-        return faces[cell * count + face], -inward * np.abs(np.linalg.det(frames))[:, None]
+        return faces, -inward * np.abs(np.linalg.det(frames))[:, None]
 
     def on_upper_boundary(self) -> Mask:
         """Which vertices are on a boundary face that looks up."""
@@ -103,37 +111,19 @@ def bisect(mesh: Simplices, allowed: Reals) -> Simplices:
     return mesh.split(ends[chosen], np.full(len(chosen), 0.5))
 
 
-def cut(mesh: Simplices, contains: Callable[[Reals], Mask], region: int, pinned: Integers) -> Simplices:
-    """Give the cells inside a body its region, after making faces follow its surface.
-
-    Vertices near the surface move onto it, and the edges that still cross it are split there (isosurface stuffing).
-    They then move off it again, by as much as gives the body its true volume under each.
-
-    Args:
-        mesh: The mesh.
-        contains: Whether each of some positions (dim, n) is in the body.
-        region: The body's tag.
-        pinned: For each vertex, a bit for each surface that it must stay on; negative if it cannot move.
-    """
-    ends, _ = mesh.edges()
-    side = np.where(contains(mesh.points.T), 1, -1)
-    ends = ends[side[ends[:, 0]] != side[ends[:, 1]]]
-    fractions = _crossings(mesh.points[ends[:, 0]], mesh.points[ends[:, 1]], side[ends[:, 0]] > 0, contains)
-    mesh, is_on = stuff(mesh, ends, fractions, pinned)
-    is_free = np.concatenate([pinned, np.bitwise_and(*pinned[ends[~is_on[ends].any(axis=1)]].T)]) == 0
-    sides = np.where(is_on, 0, np.pad(side, (0, len(is_on) - len(side))))[mesh.cells].sum(axis=1)
-    inside = sides > 0
-    inside[sides == 0] = contains(mesh.points[mesh.cells[sides == 0]].mean(axis=1).T)
-    points = _centred(mesh, inside, contains, is_free)
-    return Simplices(points, mesh.cells, np.where(inside, region, mesh.regions))
-
-
 def stuff(
-    mesh: Simplices, ends: Integers, fractions: Reals, pinned: Integers, twins: Integers | None = None
+    mesh: Simplices,
+    ends: Integers,
+    fractions: Reals,
+    pinned: Integers,
+    twins: Integers | None = None,
+    close: float = SNAP / 3,
 ) -> tuple[Simplices, Mask]:
     """Make faces follow a surface that crosses some edges at these fractions, and tell which vertices are on it.
 
-    `pinned` is as for `cut`. Vertices with the same number in `twins` are all on it, or none is.
+    Vertices near it move onto it, and the edges that still cross it are split there (isosurface stuffing). `pinned` has
+    for each vertex a bit for each surface that it must stay on, and is negative if it cannot move. One that cannot
+    still counts if it is as `close` as that. Vertices with the same number in `twins` are all on it, or none is.
     """
     # Each vertex takes the nearest crossing along an edge that keeps it on its surfaces.
     vertex, other, share = (
@@ -154,46 +144,12 @@ def stuff(
             break
         moves = moves[~np.isin(vertex[moves], crushed)]
     is_on = np.zeros(len(points), dtype=bool)
-    is_on[vertex[moves]] = is_on[vertex[share < SNAP / 3]] = True  # one that cannot move counts if it is this close
+    is_on[vertex[moves]] = is_on[vertex[share < close]] = True
     if twins is not None:
         is_on = np.isin(twins, twins[is_on])
     crossing = ~is_on[ends].any(axis=1)
     mesh = Simplices(points, mesh.cells, mesh.regions).split(ends[crossing], fractions[crossing])
     return mesh, np.pad(is_on, (0, int(crossing.sum())), constant_values=True)
-
-
-def _centred(mesh: Simplices, inside: Mask, contains: Callable[[Reals], Mask], is_free: Mask) -> Reals:
-    """The points, with the free ones of a body's faces moved so that the gap to its surface has no mean there."""
-    faces, outwards = Simplices(mesh.points, mesh.cells[inside], mesh.regions[inside]).boundary()
-    faces, outwards = faces[is_free[faces].any(axis=1)], outwards[is_free[faces].any(axis=1)]
-    if not len(faces):
-        return mesh.points
-    dim, areas = faces.shape[1], np.linalg.norm(outwards, axis=1, keepdims=True)
-    # One point near each corner, at which the mean of a quadratic gap is exact.
-    hats = np.eye(dim) / np.sqrt(dim + 1) + (1 - 1 / np.sqrt(dim + 1)) / dim
-    samples = (hats @ mesh.points[faces]).reshape(-1, dim)
-    reach = np.repeat(SNAP * np.ptp(mesh.points[faces], axis=1).max(axis=1), dim)
-    step = reach[:, None] * np.repeat(outwards / areas, dim, axis=0)
-    is_found = contains((samples - step).T) & ~contains((samples + step).T)
-    gaps = is_found * reach * (2 * _crossings(samples - step, samples + step, is_found, contains) - 1)
-    missing = np.bincount(faces.ravel(), (areas * gaps.reshape(-1, dim) @ hats).ravel(), len(mesh.points))
-    growth = np.zeros(mesh.points.shape)
-    np.add.at(growth, faces, outwards[:, None])
-    moves = growth * (is_free * missing / (growth**2).sum(axis=1).clip(min=1e-300))[:, None]
-    near = mesh.cells[moves[mesh.cells].any(axis=(1, 2))]
-    volumes = Simplices(mesh.points, near, mesh.regions).volumes()
-    while len(crushed := near[Simplices(mesh.points + moves, near, mesh.regions).volumes() / volumes < 0.5]):
-        moves[crushed] /= 2
-    return mesh.points + moves
-
-
-def _crossings(start: Reals, end: Reals, starts_inside: Mask, contains: Callable[[Reals], Mask]) -> Reals:
-    """How far along each line the surface lies, by bisection."""
-    fractions = np.full(len(start), 0.5)
-    for halving in range(2, 14):
-        still_before = contains((start + fractions[:, None] * (end - start)).T) == starts_inside
-        fractions += np.where(still_before, 1, -1) / 2**halving
-    return fractions
 
 
 def _pairs(cells: Integers) -> Integers:

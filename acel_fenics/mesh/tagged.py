@@ -12,6 +12,7 @@ import numpy as np
 from dolfinx.mesh import CellType, Mesh, MeshTags
 
 from acel_fenics.errors import InputError
+from acel_fenics.mesh.orders import order_of
 from acel_fenics.support.arrays import Integers, Reals
 
 UNTAGGED = np.iinfo(np.int32).min
@@ -19,7 +20,7 @@ UNTAGGED = np.iinfo(np.int32).min
 
 @dataclass(frozen=True)
 class TaggedMesh:
-    """Any DOLFINx mesh of straight triangles or tetrahedra, with or without ghost cells.
+    """Any DOLFINx mesh of triangles or tetrahedra, straight or curved, with or without ghost cells.
 
     Attributes:
         mesh: The mesh.
@@ -49,8 +50,6 @@ class TaggedMesh:
             raise InputError(f"the mesh must be of triangles or tetrahedra, not {topology.cell_name()} cells")
         if geometry.dim != topology.dim:
             raise InputError("a mesh of triangles must have two coordinates (gdim=2), not three")
-        if geometry.cmaps[0].degree != 1:
-            raise InputError("the cells must be straight: the mesh's geometry must be of degree 1")
         if self.cell_tags is not None and self.cell_tags.dim != topology.dim:
             raise InputError(f"cell_tags must tag cells, not entities of dimension {self.cell_tags.dim}")
         if self.facet_tags is not None and self.facet_tags.dim != topology.dim - 1:
@@ -73,15 +72,17 @@ def _tags(key: str | int, names: Mapping[str, Any], shared: Mapping[int, tuple[i
     return (*own, *(tag for tag, groups in shared.items() if set(groups) & set(own)))
 
 
-def coordinate_element(dim: int) -> basix.ufl._ElementBase:
-    """The geometry of straight simplices."""
-    return basix.ufl.element("Lagrange", "tetrahedron" if dim == 3 else "triangle", 1, shape=(dim,))
+def coordinate_element(dim: int, nodes: int = 0) -> basix.ufl._ElementBase:
+    """The geometry of simplices with so many evenly spaced nodes; by default, of straight ones."""
+    cell, order = "tetrahedron" if dim == 3 else "triangle", order_of(dim, nodes) or 1
+    return basix.ufl.element("Lagrange", cell, order, *[basix.LagrangeVariant.equispaced] * (order > 2), shape=(dim,))
 
 
 def distribute(comm: MPI.Comm, points: Reals, cells: Integers, regions: Integers) -> tuple[Mesh, MeshTags]:
     """Partition a mesh that rank 0 holds (the other ranks pass empty arrays), with ghosts and cell tags."""
-    dim = points.shape[1]
+    dim, nodes = points.shape[1], comm.bcast(cells.shape[1])
+    cells = cells.reshape(-1, nodes)
     partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-    mesh = dolfinx.mesh.create_mesh(comm, cells, coordinate_element(dim), points, partitioner)
+    mesh = dolfinx.mesh.create_mesh(comm, cells, coordinate_element(dim, nodes), points, partitioner)
     values = comm.bcast(regions.astype(np.int32))[mesh.topology.original_cell_index]
     return mesh, dolfinx.mesh.meshtags(mesh, dim, np.arange(len(values), dtype=np.int32), values)

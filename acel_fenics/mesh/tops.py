@@ -8,12 +8,14 @@ import basix
 import numpy as np
 from scipy.sparse import csr_array
 
+from acel_fenics.discrete.element import barycentric
 from acel_fenics.mesh.plans import Columns, grid_plan
 from acel_fenics.mesh.rays import VerticalRays
 from acel_fenics.mesh.splitting import SNAP, Simplices, bisect, refine, stuff
 from acel_fenics.support.arrays import Integers, Mask, Reals
 
 SWEEPS = 12  # of a fit: each at least takes 40% off what is left to do
+BENT_ORDER = 4
 QUADRATURE = {1: (basix.CellType.interval, 23), 2: (basix.CellType.triangle, 6)}  # twelve points each
 
 
@@ -24,18 +26,20 @@ def stacked(tops: Reals, bottom: float, ceiling: float) -> Reals:
 
 @dataclass(frozen=True)
 class Fit:
-    """Tops that are linear between columns, and not yet stacked.
+    """Tops between columns. Linear ones are not yet stacked.
 
     Attributes:
         columns: With those tops.
         true: The stacked tops of the model at some points of each prism, shape (layers + 1, prisms, points).
         fitted: Likewise, those of the columns.
-        weights: Of the points, for a mean.
+        places: The barycentric coordinates of the points.
+        weights: Theirs, for a mean.
     """
 
     columns: Columns
     true: Reals
     fitted: Reals
+    places: Reals
     weights: Reals
 
 
@@ -92,7 +96,23 @@ class Relief:
                 moments = areas * (((samples - top[plan.cells] @ hats.T) * weights) @ hats)
                 top += relaxation * is_free * (gather @ moments.ravel()) / lumped
         fitted = tops[:, plan.cells] @ hats.T
-        return Fit(replace(columns, tops=tops), stacked(true, *self._range), stacked(fitted, *self._range), weights)
+        return Fit(
+            replace(columns, tops=tops), stacked(true, *self._range), stacked(fitted, *self._range), hats, weights
+        )
+
+    def bend(self, plan: Simplices) -> Fit:
+        """The tops as curved faces would have them, which are exact at the columns."""
+        dim, (points, weights) = plan.points.shape[1], basix.make_quadrature(*QUADRATURE[plan.points.shape[1]])
+        family = basix.ElementFamily.P, QUADRATURE[dim][0], BENT_ORDER, basix.LagrangeVariant.equispaced
+        element, points = basix.create_element(*family), np.asarray(points)
+
+        def heights(reference: Reals) -> Reals:
+            x = barycentric(reference) @ plan.points[plan.cells]
+            return stacked(self._tops(x.reshape(-1, dim).T), *self._range).reshape(-1, *x.shape[:2])
+
+        columns = Columns(plan.points, plan.cells, stacked(self._tops(plan.points.T), *self._range))
+        fitted = heights(np.asarray(element.points)) @ element.tabulate(0, points)[0, ..., 0].T
+        return Fit(columns, heights(points), fitted, barycentric(points), weights / np.sum(weights))
 
     def finer(self, plan: Simplices, marked: Mask) -> Simplices:
         """The plan with some prisms split. In 2-D a column goes to the kink, where a prism has one."""

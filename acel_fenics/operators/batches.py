@@ -46,8 +46,9 @@ class Batcher:
         is_late = (space.cells.neighbour >= space.cells.count).any(axis=1)
         for group, members in self._members(active, is_late):
             pieces = defaultdict(list)
-            for rows in chunks(len(members), 2048):
-                for form, piece in self._table.compact(members[rows], group.is_fluid).items():
+            for rows in chunks(len(members), 128 if group.curved else 2048):
+                normals = self._on_faces(members[rows])[0] if group.curved else None
+                for form, piece in self._table.compact(members[rows], group.is_fluid, normals).items():
                     pieces[form].append(piece)
             for form, found in pieces.items():
                 cells, flux = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
@@ -81,7 +82,7 @@ class Batcher:
 
     def _variant(self, group: Group, form: FluxForm) -> Variant:
         element, layer = self._space.element, (len(group.axes), group.damping_varies, group.sponge)
-        kind = group.symmetry, group.varies, form, *layer, element.first_format, group.mechanisms
+        kind = group.symmetry, group.varies, form, *layer, element.first_format, group.mechanisms, group.curved
         variant = Variant(element.dim, element.degree, self._dtype.name, *kind)
         self._variants.add(variant)
         return variant
@@ -94,13 +95,30 @@ class Batcher:
         if group.symmetry == Symmetry.ISOTROPIC:
             material[..., 1] += 2 / space.dim * material[..., 2]
         material = self._with_mean(group, material)
-        members = {"normal": -gradients / slope, "slope": slope, "flux": slope * flux, "material": material}
+        members = {
+            "normal": -gradients / slope,
+            "slope": slope,
+            "flux": flux if group.curved else slope * flux,
+            "material": material,
+        }
         shared = {"shift": [absorber.shift], "shift_slope": [absorber.shift_slope], "axis": group.axes}
         members |= {"sponge": absorber.sponge[cells]} | {k: np.tile(v, (len(cells), 1)) for k, v in shared.items()}
         if group.axes:
             members["welded"] = (space.conditions[cells] == Condition.SOLID) / 2
             members["damping"] = absorber.damping(cells)[..., group.axes]
-        return members | (self._relaxation(group, cells) if group.mechanisms else {})
+        members |= self._relaxation(group, cells) if group.mechanisms else {}
+        if group.curved:
+            members["metric"] = space.cells.bends.metric(cells, space.element.points)[1][:, :, 1:]
+            members |= dict(zip(("normals", "slopes"), self._on_faces(cells), strict=True)) if flux.size else {}
+        return members
+
+    def _on_faces(self, cells: Integers) -> tuple[Reals, Reals]:
+        """The normals and the slopes at the points of curved cells' faces, shape (cells, faces, points, ...)."""
+        bends, points = self._space.cells.bends, self._space.element.face_rule[0]
+        faces = range(self._space.dim + 1)
+        gradients = np.stack([bends.metric(cells, np.insert(points, f, 0, axis=1))[1][:, :, f] for f in faces], axis=1)
+        slopes = np.linalg.norm(gradients, axis=-1)
+        return -gradients / slopes[..., None], slopes
 
     def _relaxation(self, group: Group, cells: Integers) -> dict[str, Reals]:
         media = self._space.media

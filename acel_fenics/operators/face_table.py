@@ -18,17 +18,23 @@ class FaceTable:
         self._space = space
         self._matrix = cache(lambda is_fluid, condition: FluxMatrix(space.flux, space.dim, is_fluid, condition))
 
-    def compact(self, cells: Integers, is_fluid: bool) -> dict[FluxForm, tuple[Integers, Reals]]:
+    def compact(
+        self, cells: Integers, is_fluid: bool, curved: Reals | None = None
+    ) -> dict[FluxForm, tuple[Integers, Reals]]:
         """Sort cells of one medium by the form that their faces need.
 
+        Curved ones come with the normals at their faces' points, shape (cells, dim + 1, points, dim).
+
         Returns:
-            For each form, its cells and their coefficients, shape (cells, dim + 1, count).
+            For each form, its cells and their coefficients, shape (cells, dim + 1, count). Only a dense matrix on a
+            curved face is given at each point.
         """
-        dim, faces = self._space.dim, self._space.dim + 1
-        cell, face = np.repeat(cells, faces), np.tile(np.arange(faces), len(cells))
-        normals = self._space.cells.normals(cell, face)
-        inner = self._side(cell, normals)
-        dense = self._evaluate(cell, face, normals, inner, is_fluid)
+        dim, faces, points = self._space.dim, self._space.dim + 1, 1 if curved is None else curved.shape[2]
+        cell, face = np.repeat(cells, faces * points), np.tile(np.arange(faces).repeat(points), len(cells))
+        straight = self._space.cells.normals(cell, face)
+        normals = straight if curved is None else curved.reshape(-1, dim)
+        inner = self._side(cell, straight, normals)
+        dense = self._evaluate(cell, face, straight, normals, inner, is_fluid)
         along = normals[:, :, None] * normals[:, None, :]
         if is_fluid:  # only the normal part of v* strains a fluid
             dense[:, 0] = (along @ dense[:, 0].reshape(-1, dim, 2 * dim)).reshape(-1, dim, 2, dim)
@@ -42,11 +48,15 @@ class FaceTable:
 
         units = inner.impedance[:, None] ** np.array([0, 1, -1, 0])  # these make the four blocks pure numbers
         tolerance = 1e-13 * (np.abs(blocks).max(axis=2) * units).max(axis=1, keepdims=True) / units
-        splits = (np.abs(remainder).max(axis=2) <= tolerance).reshape(len(cells), -1).all(axis=1)
+        misses = np.abs(remainder).max(axis=2)
+        if curved is not None:
+            for part in (normal, tangential):
+                misses = np.maximum(misses, np.abs(part - part[::points].repeat(points, axis=0)))
+        splits = (misses <= tolerance).reshape(len(cells), -1).all(axis=1)
         only_normal = is_fluid & splits & (np.abs(tangential) <= tolerance).reshape(len(cells), -1).all(axis=1)
         forms = {
-            FluxForm.NORMAL: (only_normal, normal),
-            FluxForm.SPLIT: (splits & ~only_normal, np.concatenate([tangential, excess], axis=1)),
+            FluxForm.NORMAL: (only_normal, normal[::points]),
+            FluxForm.SPLIT: (splits & ~only_normal, np.hstack([tangential, excess])[::points]),
             FluxForm.DENSE: (~splits, dense),
         }
         return {
@@ -55,9 +65,11 @@ class FaceTable:
             if chosen.any()
         }
 
-    def _evaluate(self, cell: Integers, face: Integers, normals: Reals, inner: SideValues, is_fluid: bool) -> Reals:
+    def _evaluate(
+        self, cell: Integers, face: Integers, straight: Reals, normals: Reals, inner: SideValues, is_fluid: bool
+    ) -> Reals:
         neighbour, conditions = self._space.cells.neighbour[cell, face], self._space.conditions[cell, face]
-        outer = self._side(np.where(neighbour < 0, cell, neighbour), normals)
+        outer = self._side(np.where(neighbour < 0, cell, neighbour), straight, normals)
         dense = np.empty((len(cell), 2, self._space.dim, 2, self._space.dim))
         for condition in np.unique(conditions):
             chosen = conditions == condition
@@ -65,5 +77,10 @@ class FaceTable:
             dense[chosen] = self._matrix(is_fluid, Condition(condition))(normals[chosen], *sides)
         return dense
 
-    def _side(self, cells: Integers, normals: Reals) -> SideValues:
-        return SideValues(self._space.media.density(cells), *self._space.media.impedances(cells, normals))
+    def _side(self, cells: Integers, straight: Reals, normals: Reals) -> SideValues:
+        media = self._space.media
+        scalar, matrix = media.impedances(cells, straight)
+        if normals is not straight:
+            turned, before = (n[:, :, None] * n[:, None, :] for n in (normals, straight))
+            matrix += media.normal_excess(cells)[:, None, None] * (turned - before)
+        return SideValues(media.density(cells), scalar, matrix)

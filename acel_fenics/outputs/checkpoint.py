@@ -2,7 +2,8 @@
 
 It holds ``header`` (JSON), ``receivers``, and the cells in parts. Part ``k`` is ``corners_k`` (cells, dim + 1, dim),
 ``regions_k``, ``surfaces_k``, ``levels_k``, ``implicit_k``, ``near_k``, ``smooth_k`` and ``values_k``, whose rows are
-in the order of `discrete.layout`. Cells are known by their corners, so nothing depends on a partition or a numbering.
+in the order of `discrete.layout`. Curved cells also have ``moves_k``, those of their nodes from their straight places.
+Cells are known by their corners, so nothing depends on a partition or a numbering.
 """
 
 import json
@@ -20,6 +21,7 @@ from scipy.spatial import KDTree
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, RunError, on_all_ranks
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.orders import node_places, order_of
 from acel_fenics.outputs.files import atomically
 from acel_fenics.support.arrays import Integers, Mask, Reals
 
@@ -52,6 +54,8 @@ def write(path: Path, space: Space, choices: Choices, receivers: Reals, state: R
             part = None
             if group := next(parts, None):
                 part = {name: array[group.cells] for name, array in on_cells.items()}
+                if group.curved:
+                    part["moves"] = space.cells.bends.moves(group.cells)
                 part["values"] = group.rows(state)[:, : group.unknowns]
             gathered = comm.gather(part)
             with on_all_ranks(comm):
@@ -82,6 +86,15 @@ class Checkpoint:
         with _opened(self.path) as archive:
             return np.concatenate([archive[key] for key in archive if key.partition("_")[0] == name])
 
+    def nodes(self) -> Reals:
+        """Those of all cells, shape (cells, count, dim)."""
+        with _opened(self.path) as archive:
+            parts = [key.removeprefix("corners_") for key in archive if key.startswith("corners_")]
+            pairs = [(archive[f"corners_{part}"], archive.get(f"moves_{part}", 0)) for part in parts]
+        dim, count = pairs[0][0].shape[-1], max(np.shape(moves)[1:2] for _, moves in pairs)
+        places = node_places(dim, order_of(dim, *count or [dim + 1]) or 1)
+        return np.concatenate([places @ corners + moves for corners, moves in pairs])
+
     def fits(self, cells: Cells) -> bool:
         """Whether it holds these very cells, with their tags. Format 1 has only the first of a cell's regions."""
         found, regions, is_old = 0, cells.region.copy(), self.header["format_version"] == 1
@@ -90,7 +103,12 @@ class Checkpoint:
         with on_all_ranks(cells.comm), _opened(self.path) as archive:
             for part, mine, own in _parts(archive, cells):
                 has_surfaces = is_old or (archive[f"surfaces_{part}"][mine] == cells.surface[own]).all(axis=1)
-                found += int(((archive[f"regions_{part}"][mine] == regions[own]) & has_surfaces).sum())
+                moves, ours = archive[key][mine] if (key := f"moves_{part}") in archive else 0, cells.bends.moves(own)
+                is_alike = (
+                    np.shape(moves) in ((), ours.shape)
+                    and np.abs(ours - moves).max(axis=(1, 2)) <= 1e-5 * cells.inradius[own]
+                )
+                found += int(((archive[f"regions_{part}"][mine] == regions[own]) & has_surfaces & is_alike).sum())
         return cells.comm.allreduce(found) == cells.global_count == self.header["cells"]
 
     def on(self, cells: Cells, name: str) -> Integers:

@@ -23,6 +23,7 @@ from acel_fenics.marching.division import Division
 from acel_fenics.marching.setup import Setup, locate, shared_out
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.orders import joined
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 from acel_fenics.outputs import first_release
 from acel_fenics.outputs.checkpoint import Checkpoint, Choices
@@ -81,7 +82,11 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
             Boundaries(problem.boundaries, len(box.min)),
         )
         mesh = planned.tagged if planned and is_kept else TaggedMesh(*_mesh(saved, len(box.min), comm), regions=regions)
-    cells = planned if planned and is_kept else Cells(mesh, boundaries.periodic)
+    cells = (
+        planned if planned and is_kept else Cells(mesh, boundaries.periodic, is_straight=not header.get("curved_cells"))
+    )
+    if cells.bends.order < mesh.mesh.geometry.cmaps[0].degree and is_old:
+        log.warning("the run began with straight cells in place of the mesh's curved ones, and so it goes on")
     if not saved.fits(cells):
         raise InputError(f"{saved.path} was made on another mesh than this case gives")
 
@@ -142,12 +147,13 @@ def _mechanisms(posed: Problem, materials: Mapping[Any, Any], saved: Checkpoint)
 
 def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> tuple[Any, Any]:
     """The mesh and its tags. Each cell keeps the order of its corners, on which that of its unknowns depends."""
-    points, vertices, regions = np.empty((0, dim)), np.empty(0, int), np.empty(0, int)
+    points, cells, regions = np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int)
     with on_all_ranks(comm):
         if comm.rank == 0:
-            points, vertices = np.unique(saved.whole("corners").reshape(-1, dim), axis=0, return_inverse=True)
+            corners = (nodes := saved.nodes())[:, : dim + 1].reshape(-1, dim)
+            points, cells = joined(np.unique(corners, axis=0, return_inverse=True)[1].reshape(-1, dim + 1), nodes)
             regions = saved.whole("regions")
-    return distribute(comm, points, vertices.reshape(-1, dim + 1), regions)
+    return distribute(comm, points, cells, regions)
 
 
 def _division(saved: Checkpoint, space: Space) -> Division:

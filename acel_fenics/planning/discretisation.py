@@ -24,6 +24,7 @@ from acel_fenics.discrete.media import Media
 from acel_fenics.discrete.space import Space, sampled_box
 from acel_fenics.errors import InputError, within
 from acel_fenics.fitting import stations
+from acel_fenics.fitting.bodies import extents
 from acel_fenics.fitting.jumps import split_at_jumps
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.box import LayeredBox
@@ -125,7 +126,9 @@ class BoxPlan:
         self.scope = _scope(problem.placed(dim, strata.level_heights), dim, *solids[:1])
         around = sides.of_box(strata, self.boundaries, self.scope)
         layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.scope)
-        plan, self.error = resolution.plan_box(strata, layers, problem.solver, budget)
+        plan, self.error = resolution.plan_box(
+            strata, extents(self.box, self.materials), layers, problem.solver, budget
+        )
         self.plan = replace(plan, has_jumps=has_jumps)
 
 

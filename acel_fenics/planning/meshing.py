@@ -1,4 +1,4 @@
-"""Meshes a box: its layers on a grid, then finer cells where the waves are slow, then its bodies."""
+"""Meshes a box: its layers on a grid, then finer cells where the waves are slow, then its bodies and curves."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,25 +8,33 @@ from functools import partial
 from mpi4py import MPI
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from acel_fenics.absorbing.slabs import percent
 from acel_fenics.accuracy.scope import Scope
-from acel_fenics.errors import InputError, on_all_ranks, unknown, within
+from acel_fenics.curving.bending import Bending
+from acel_fenics.curving.cutting import cut, longest_edges, on_surfaces, without_chords
+from acel_fenics.curving.improving import improved
+from acel_fenics.curving.surfaces import Surfaces
+from acel_fenics.discrete.absorber import Slab
+from acel_fenics.errors import on_all_ranks, within
 from acel_fenics.fitting import relief
 from acel_fenics.fitting.contrasts import Contrasts
-from acel_fenics.mesh.bodies import ClosedSurface
-from acel_fenics.mesh.box import LayeredBox, box_simplices, region_materials
+from acel_fenics.mesh.box import LayeredBox, box_simplices, on_true_tops, region_materials
 from acel_fenics.mesh.collapsing import coarsen
-from acel_fenics.mesh.splitting import Simplices, cut, refine
+from acel_fenics.mesh.orders import joined
+from acel_fenics.mesh.splitting import Simplices, refine
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 from acel_fenics.planning.resolution import Plan
 from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points
-from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.support.arrays import Integers, Reals, chunks
 from acel_fenics.support.logs import logger
 
 log = logger(__name__)
+
+LEEWAY = 1.15  # by which an edge near a body may outgrow those that were there
+FINER = 1.6  # the cells on a body, if they miss too much of it
+FEW_BODIES = 4  # the cells are mended after each of so many; after more, only at the end
 
 
 def mesh_box(
@@ -58,26 +66,37 @@ class _Refiner:
         for slab in (slab for slab in plan.slabs if slab.duration):
             outwards = (2 * slab.high - 1) * plan.at_sides[slab.high, slab.axis] * (1 + slab.rates.count(0))
             self._inner[slab.high, slab.axis] = (box.min, box.max)[slab.high][slab.axis] + outwards
-        self._clouds = []
-        probes = np.random.default_rng(0).uniform(box.min, box.max, (300_000 * bool(box.bodies), self._dim))
-        for index, body in enumerate(box.bodies):
-            with within(f"bodies[{index}]"):
-                if body.material not in materials:
-                    raise unknown("material", body.material, materials)
-                cloud = probes[self._contains(index, probes.T)]
-                if len(cloud) < 10:
-                    raise InputError("it lies outside the domain, or takes up too little of it to be found")
-                if len(cloud) == len(probes) and isinstance(body.contains, ClosedSurface):
-                    raise InputError("the body fills the whole domain: set the scale of its surface, as 0.001 for mm")
-                if len(cloud) == len(probes):
-                    log.warning("bodies[%d] fills the whole domain, and leaves nothing of the layers", index)
-            thinnest = math.sqrt(np.linalg.eigvalsh(np.cov(cloud.T))[0])
-            names = {body.material, *(layer.material for layer in box.layers)} & materials.keys()
-            slowest = min(self._slowest(name, cloud[None, :100]).item() for name in names)
-            size = body.size or relief.surface_size(scope, math.sqrt(self._dim + 2) * thinnest, slowest)
-            self._clouds.append((KDTree(cloud), size))
+        self._sizes = [body.size(plan.degree, scope) for body in plan.bodies]
 
-    def finish(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
+    def finish(self, first: Simplices, check_count: Callable[[int], None]) -> Simplices:
+        """The whole mesh, with all the nodes of its cells if any is curved.
+
+        A body whose surface is rough, or bends sharply in places, gets finer cells until its gaps will do.
+        """
+        plan, scope, box = self._plan, self._scope, self._box
+        while True:
+            mesh = self._straight(first, check_count)
+            if not (box.bodies or plan.lattice.smooth):
+                return mesh
+            surfaces = Surfaces(box, plan.lattice.smooth, partial(self._sheets, squashed=False))
+            walls = surfaces.walls(mesh := on_surfaces(without_chords(mesh, surfaces), surfaces))
+            bending, before, errors = Bending.of(mesh, walls), list(self._sizes), []
+            for index, (body, numbers) in enumerate(zip(plan.bodies, surfaces.of_bodies, strict=True)):
+                own, radius = np.isin(walls.numbers, numbers), min(body.radius, body.widest)
+                slowest, areas = min(body.slowest, plan.launched or np.inf), np.linalg.norm(walls.normals[own], axis=1)
+                errors.append(relief.surface_error(scope, radius, slowest, areas, bending.gaps[own]))
+                finest = body.body.size or relief.surface_size(scope, radius, slowest)
+                if errors[-1] > relief.SHARES["sag"] * scope.budget.model and finest < before[index]:
+                    self._sizes[index] = max(
+                        min(before[index], np.sqrt(2 * areas.max()) if self._dim == 3 else areas.max()) / FINER, finest
+                    )
+            if self._sizes == before:
+                break
+        for index in (k for k, error in enumerate(errors) if error > scope.budget.tolerance):
+            log.warning("bodies[%d] has detail that its cells miss: errors may reach %s", index, percent(errors[index]))
+        return mesh if bending.nodes is None else Simplices(*joined(mesh.cells, bending.nodes), mesh.regions)
+
+    def _straight(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
         """Refine, cut the bodies in, and follow the contrasts."""
         plan, scope, centres = self._plan, self._scope, mesh.points[mesh.cells].mean(axis=1)
         varies = bool(self._box.bodies) or any(
@@ -89,8 +108,9 @@ class _Refiner:
         mesh = refine(self._with_sheets(mesh, squashed=True), self._longest_edges, check_count)
         if plan.lattice.columns is not None and not self._box.bodies:
             mesh = self._without_crowds(mesh, count)
-        for index in range(len(self._box.bodies)):
-            mesh = cut(mesh, partial(self._contains, index), len(self._box.layers) + index, self._pinned(mesh))
+        if plan.lattice.columns is not None and plan.lattice.smooth:
+            mesh = replace(mesh, points=on_true_tops(self._box, plan.lattice.columns, mesh.points))
+        mesh = self._with_bodies(mesh) if self._box.bodies else mesh
         if varies and scope.spectrum:
             contrasts = Contrasts(self._varying, scope, plan.degree, plan.launched, self._box.max[-1], plan.has_jumps)
             mesh, error = contrasts.follow(mesh, check_count) if plan.sizing else (mesh, contrasts.error(mesh))
@@ -98,6 +118,44 @@ class _Refiner:
                 message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
                 log.warning(message + ". Give such an interface a layer or a body of its own", percent(error))
         return self._with_sheets(mesh, squashed=False)
+
+    def _with_bodies(self, mesh: Simplices) -> Simplices:
+        box, centres = self._box, mesh.points[mesh.cells].mean(axis=1)
+        speeds = np.ones(len(self._names))
+        for region in np.unique(mesh.regions):
+            x = self._clipped(centres[mesh.regions == region][:200].T)
+            speeds[region] = (
+                sample_material(self._materials[self._names[region]], Points(x)).speed_range(self._dim, 12)[1].mean()
+            )
+        speeds[len(box.layers) :] = [body.fastest for body in self._plan.bodies]
+        surfaces = Surfaces(box, self._plan.lattice.smooth, partial(self._sheets, squashed=True))
+        mesh = replace(mesh, points=np.column_stack([mesh.points, LEEWAY * longest_edges(mesh)]))
+        for index in range(len(box.bodies)):
+            mesh = without_chords(cut(mesh, surfaces, index, len(box.layers) + index), surfaces)
+            if index + 1 < len(box.bodies) and len(box.bodies) > FEW_BODIES:
+                continue
+            for _ in range(2):  # a vertex may reach its surface only once the slivers round it are gone
+                mesh = on_surfaces(mesh, surfaces)
+                walls = surfaces.walls(replace(mesh, points=mesh.points[:, :-1]))
+                own = np.isin(walls.numbers, [number for one in surfaces.of_bodies[: index + 1] for number in one])
+                mesh = improved(mesh, surfaces, speeds, np.isin(np.arange(len(mesh.points)), walls.faces[own]))
+        return replace(mesh, points=mesh.points[:, :-1])
+
+    def _cuts(self, slab: Slab, squashed: bool) -> Reals:
+        """The depths of the faces between its sheets."""
+        if squashed and slab.widths:
+            return self._plan.at_sides[slab.high, slab.axis] * np.arange(len(slab.cuts))
+        return slab.thickness * slab.cuts
+
+    def _depths(self, slab: Slab, points: Reals) -> Reals:
+        return (2 * slab.high - 1) * (points[:, slab.axis] - (self._box.min, self._box.max)[slab.high][slab.axis])
+
+    def _sheets(self, points: Reals, squashed: bool) -> Integers:
+        """A number for each piece that the sheets of the absorbing layers make."""
+        numbers = np.zeros(len(points), dtype=np.int64)
+        for slab in self._plan.slabs:
+            numbers = numbers * 1021 + np.searchsorted(self._cuts(slab, squashed), self._depths(slab, points))
+        return numbers
 
     def _without_crowds(self, mesh: Simplices, first: int) -> Simplices:
         """Narrow cells fan out from relief, and each gets its own midpoint. Thin the vertices from `first` on."""
@@ -110,20 +168,15 @@ class _Refiner:
         """Make the sheets of the PMLs as thin as the cells beside them, so that splits keep in shape; or undo that."""
         points = mesh.points.copy()
         for slab in (slab for slab in self._plan.slabs if slab.widths):
+            depths, cuts = self._depths(slab, points), (self._cuts(slab, not squashed), self._cuts(slab, squashed))
             side, outwards = (self._box.min, self._box.max)[slab.high][slab.axis], 2 * slab.high - 1
-            cuts = [slab.thickness * slab.cuts, self._plan.at_sides[slab.high, slab.axis] * np.arange(len(slab.cuts))]
-            depths = outwards * (points[:, slab.axis] - side)
-            moved = side + outwards * np.interp(depths, cuts[not squashed], cuts[squashed])
-            points[depths > 0, slab.axis] = moved[depths > 0]
+            points[depths > 0, slab.axis] = side + outwards * np.interp(depths[depths > 0], *cuts)
         return replace(mesh, points=points)
 
     def _varying(self, region: int, x: Reals) -> Constants | None:
         with within(f"materials.{self._names[region]}"):
             constants = sample_material(self._materials[self._names[region]], Points(self._clipped(x)))
         return constants if constants.values.ndim > 1 else None
-
-    def _contains(self, body: int, x: Reals) -> Mask:
-        return np.asarray(self._box.bodies[body].contains(self._clipped(x)), dtype=bool)
 
     def _clipped(self, x: Reals) -> Reals:
         return np.clip(x.T, self._box.min, self._box.max).T
@@ -150,19 +203,15 @@ class _Refiner:
             speeds = np.minimum(speeds, at_vertices[mesh.cells].min(axis=1))
             size = np.minimum(sizing.for_speed(speeds), sizing.near_stations(centres[:, 0]))
 
-        for index, (cloud, surface_size) in enumerate(self._clouds):
-            inside = self._contains(index, samples.reshape(-1, self._dim).T).reshape(len(samples), -1)
-            radius = np.linalg.norm(corners - centres, axis=-1).max(axis=1)
-            touches = inside.any(axis=1) | (
-                cloud.query(centres[:, 0], distance_upper_bound=radius.max())[0] < 0.7 * radius
-            )
-            size = np.where(touches & ~inside.all(axis=1), np.minimum(size, surface_size), size)
-            if sizing and touches.any():
-                within_body = np.where(inside[..., None], samples, cloud.data[0])[touches]
-                speeds = self._slowest(self._box.bodies[index].material, within_body)
-                size[touches] = np.minimum(size[touches], sizing.for_speed(sizing.interface_factor * speeds))
+        radii = np.linalg.norm(corners - centres, axis=-1).max(axis=1)
         is_inner = ((self._inner[0] < centres) & (centres < self._inner[1])).all(axis=(1, 2))
-        return np.where(is_inner, 1.01 * math.sqrt(2) * size, np.inf)
+        along = np.full(len(corners), np.inf)
+        for body, surface_size in zip(self._plan.bodies, self._sizes, strict=True):
+            touches, crosses = body.reached(self._box, centres[:, 0], radii, samples)
+            along[crosses] = np.minimum(along[crosses], surface_size)
+            if sizing:
+                size[touches] = np.minimum(size[touches], sizing.for_speed(body.slowest))
+        return 1.01 * math.sqrt(2) * np.minimum(np.where(is_inner, size, np.inf), along)
 
     def _slowest(self, name: str, samples: Reals) -> Reals:
         """The speed at which the slowest wave crosses each cell, from its samples (cells, count, dim)."""

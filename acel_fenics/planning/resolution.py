@@ -1,7 +1,7 @@
 """Chooses the degree and the cells of a run, where the user has not."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from acel_fenics.discrete.element import MAX_DEGREE
 from acel_fenics.discrete.media import Media
 from acel_fenics.errors import InputError
 from acel_fenics.fitting import relief
+from acel_fenics.fitting.bodies import Extent
 from acel_fenics.mesh.box import Lattice
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.planning.effort import Effort
@@ -45,6 +46,7 @@ class Plan:
         echo: That of its worst PML.
         relief: The error that its faces leave of the layers' tops.
         launched: The speed of the slowest wave at any source.
+        bodies: A look at each.
         has_jumps: Whether a material jumps where no face follows it.
     """
 
@@ -58,6 +60,7 @@ class Plan:
     echo: float
     relief: float
     launched: float
+    bodies: list[Extent]
     has_jumps: bool = False
 
 
@@ -78,7 +81,9 @@ def degree_for_mesh(cells: Cells, media: Media, scope: Scope, degree: int | None
     return _enough(errors, degree, scope)
 
 
-def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> tuple[Plan, float]:
+def plan_box(
+    strata: Strata, bodies: list[Extent], layers: Layers, solver: Solver, budget: Budget
+) -> tuple[Plan, float]:
     """The plan that the user's size and degree give, or else the cheapest that is accurate enough; and its error."""
     scope, boundaries, size = layers.scope, layers.boundaries, strata.box.size
     clusters = solver.integrator is None or hasattr(solver.integrator, "most_clusters")
@@ -91,9 +96,9 @@ def plan_box(strata: Strata, layers: Layers, solver: Solver, budget: Budget) -> 
             spacing, around = _even(0.8 * sizing.for_speed(made_for), dim), layers.without_waves_below(0.8 * made_for)
         inner, at_sides = lattice(strata, boundaries, spacing, budget), _sizes_at_sides(strata, spacing)
         whole, slabs, echo = around.surround(inner, degree, at_sides, roughly)
-        whole, left = relief.follow(strata, whole, scope) if sizing else (replace(whole, stations=scope.stations), 0.0)
+        whole, left = relief.follow(strata, whole, scope, may_split=bool(sizing))
         effort = Effort.of(strata, whole, slabs, degree, sizing if made_for else None, clusters)
-        return Plan(whole, slabs, at_sides, degree, sizing, made_for, effort, echo, left, launched)
+        return Plan(whole, slabs, at_sides, degree, sizing, made_for, effort, echo, left, launched, bodies)
 
     if size is not None:
         degree, error = solver.degree or DEFAULT_DEGREE, 0.0

@@ -14,6 +14,7 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.marching.division import Division
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.orders import joined
 from acel_fenics.mesh.partition import tag_facets
 from acel_fenics.mesh.tagged import TaggedMesh, distribute
 from acel_fenics.shots.model import SETTING_UP, Model
@@ -52,12 +53,12 @@ def _packed(model: Model) -> bytes:
     space, cells = model.space, model.space.cells
     if space.media.reads_functions:
         raise InputError("a DOLFINx function cannot go to other workers: use the default ones or mpiexec, or a grid")
-    geometry, is_mesh = cells.tagged.mesh.geometry, isinstance(model.posed.domain, TaggedMesh)
+    is_mesh = isinstance(model.posed.domain, TaggedMesh)
     kept = {one.name: getattr(model, one.name) for one in fields(model) if one.init and one.name != "division"}
     kept |= {key: replace(kept[key], domain=None) for key in ("posed", "problem") if is_mesh}
     parts = space.materials, space.boundaries, space.element.degree, space.flux, space.absorber.slabs
     contents = {
-        "mesh": (geometry.x[:, : cells.dim].astype(float), geometry.dofmaps[0][cells.origin], cells.region),
+        "mesh": (*joined(cells.vertices(), cells.bends.nodes(np.arange(cells.count))), cells.region),
         "surface": cells.surface,
         "names": {k: v for k, v in vars(cells.tagged).items() if k not in ("mesh", "cell_tags", "facet_tags")},
         "space": (*parts, space.element.first_format, space.mechanisms),
@@ -71,7 +72,7 @@ def _packed(model: Model) -> bytes:
 
 
 def _rebuilt(mesh: Any, surface: Any, names: Any, space: Any, on_cells: Any, kept: Any) -> Model:
-    made, regions = distribute(MPI.COMM_SELF, mesh[0], mesh[1].astype(np.int64), mesh[2])
+    made, regions = distribute(MPI.COMM_SELF, *mesh)
     order = made.topology.original_cell_index
     tagged = TaggedMesh(made, regions, tag_facets(made, surface[order]), **names)
     cells = Cells(tagged, space[1].periodic)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acel_fenics.errors import InputError
+from acel_fenics.mesh.orders import in_order
 from acel_fenics.support.arrays import Integers, Reals
 from acel_fenics.support.logs import logger
 
@@ -41,7 +42,7 @@ class Tagged:
     """Cells or facets.
 
     Attributes:
-        corners: Their vertices.
+        corners: Their vertices, and after those any further nodes of a cell.
         tags: Of each: its group, or a number of its own for each set of several.
         shared: The groups of each such number.
         names: Of groups.
@@ -73,31 +74,34 @@ class MeshData:
         for block in blocks:
             if block.dim >= dim - 1 and not block.kind.startswith(SIMPLICES[block.dim]):
                 raise InputError(f"{path} has {block.kind} cells; only triangles and tetrahedra can be used")
-        if any(block.dim == dim and block.nodes.shape[1] > dim + 1 for block in blocks):
-            log.warning(
-                "%s has cells of second or higher order; only their corners are used, so they are straight", path
-            )
-        cells = _merged([block for block in blocks if block.dim == dim], dim)
+        widths = {block.nodes.shape[1] for block in blocks if block.dim == dim}
+        cells = _merged(
+            [block for block in blocks if block.dim == dim], dim, min(widths) if len(widths) == 1 else dim + 1
+        )
         tagged = [block._replace(entities=0) for block in blocks if block.dim == dim - 1 and block.groups is not None]
-        facets = _merged(tagged, dim - 1)
+        facets = _merged(tagged, dim - 1, dim)
         cells.names, facets.names = ((names or {}).get(own, {}) for own in (dim, dim - 1))
         if cells.corners.min() < 0 or cells.corners.max() >= len(points):
             raise InputError(f"{path} is damaged: its cells name vertices that it does not have")
-        return cls(_in_plane(path, np.asarray(points, float), cells.corners), cells, facets)
+        points = _in_plane(path, np.asarray(points, float), cells.corners, dim)
+        if (ordered := in_order(points, cells.corners) if max(widths) > dim + 1 else cells.corners) is None or len(
+            widths
+        ) > 1:
+            log.warning("%s has incomplete cells of higher order, or mixes orders; all are taken as straight", path)
+        cells.corners = cells.corners[:, : dim + 1] if ordered is None else ordered
+        return cls(points, cells, facets)
 
 
-def _merged(blocks: Sequence[Block], dim: int) -> Tagged:
+def _merged(blocks: Sequence[Block], dim: int, width: int) -> Tagged:
     """With each element once, in the file's order. A cell that is twice in one group stays, to be refused."""
 
     def column(values: list[Integers | int]) -> Integers:
         rows = [np.broadcast_to(own, len(block.nodes)) for own, block in zip(values, blocks, strict=True)]
         return np.concatenate([np.empty(0, np.int64), *rows]).astype(np.int64)
 
-    corners = np.concatenate(
-        [np.empty((0, dim + 1), np.int64), *(b.nodes[:, : dim + 1].astype(np.int64) for b in blocks)]
-    )
+    corners = np.concatenate([np.empty((0, width), np.int64), *(b.nodes[:, :width].astype(np.int64) for b in blocks)])
     groups = column([0 if block.groups is None else block.groups for block in blocks])
-    keys = np.column_stack([np.sort(corners, axis=1), column([block.entities for block in blocks])])
+    keys = np.column_stack([np.sort(corners[:, : dim + 1], axis=1), column([block.entities for block in blocks])])
     order = np.lexsort(keys.T)  # it is stable, so an element's groups stay in their order
     starts = np.flatnonzero(np.diff(keys[order], axis=0, prepend=-1).any(axis=1))
     sizes, is_kept = np.diff(starts, append=len(order)), np.ones(len(order), dtype=bool)
@@ -113,11 +117,11 @@ def _merged(blocks: Sequence[Block], dim: int) -> Tagged:
     return Tagged(corners[is_kept], tags[is_kept], {tag: own for own, tag in numbers.items()})
 
 
-def _in_plane(path: Path, points: Reals, cells: Integers) -> Reals:
+def _in_plane(path: Path, points: Reals, cells: Integers, dim: int) -> Reals:
     """Triangles may lie in any plane of two axes. The later of those is then the vertical."""
     if not np.isfinite(used := points[np.unique(cells)]).all():
         raise InputError(f"{path} is damaged: a vertex has a coordinate that is not finite")
-    if points.shape[1] < cells.shape[1]:
+    if points.shape[1] <= dim:
         return points
     if not len(flat := np.flatnonzero(np.ptp(used, axis=0) <= 1e-9 * np.ptp(used, axis=0).max())):
         raise InputError(f"{path} has no tetrahedra, and its triangles do not lie in a plane of two axes")

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 
 from acel_fenics.errors import InputError, format_point, on_all_ranks, require_positive
 from acel_fenics.inputs.meshes.data import MeshData, Tagged
 from acel_fenics.inputs.meshes.formats import read_mesh_data
-from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.mesh.partition import tag_facets
+from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh, distribute
+from acel_fenics.support.arrays import Integers
 
 
 def read_mesh(
@@ -21,6 +22,7 @@ def read_mesh(
     scale: float = 1.0,
     regions: str | None = None,
     surfaces: str | None = None,
+    straight: bool = False,
 ) -> TaggedMesh:
     """Read a mesh with its regions and surfaces, and share it among the ranks.
 
@@ -30,23 +32,35 @@ def read_mesh(
         scale: Metres in one of the file's units.
         regions: The array on the cells that holds them, if the file has several that could.
         surfaces: Likewise, on the facets.
+        straight: Use only the corners of cells of higher order.
     """
     path, whole = Path(path), None
     require_positive(scale=scale)
     with on_all_ranks(comm):
         if comm.rank == 0:
-            whole = _compact(_checked(read_mesh_data(path, {"regions": regions, "surfaces": surfaces}), path))
+            whole = _checked(read_mesh_data(path, {"regions": regions, "surfaces": surfaces}), path)
+            whole.cells.corners = whole.cells.corners[:, : whole.points.shape[1] + 1 if straight else None]
+            whole = _compact(whole)
     names = comm.bcast(whole and _emptied(whole))
-    data, dim = whole or names, names.points.shape[1]
+    data = whole or names
 
     mesh, cell_tags = distribute(comm, scale * data.points, data.cells.corners, data.cells.tags)
-    mesh.topology.create_entities(dim - 1)
-    tagged = data.facets.corners.astype(np.int64), data.facets.tags.astype(np.int32)
-    facets, values = dolfinx.io.distribute_entity_data(mesh, dim - 1, *tagged)
-    mesh.topology.create_connectivity(dim - 1, dim)
-    facet_tags = dolfinx.mesh.meshtags_from_entities(mesh, dim - 1, dolfinx.graph.adjacencylist(facets), values)
+    facet_tags = tag_facets(mesh, comm.bcast(whole and _on_faces(whole))[mesh.topology.original_cell_index])
     groups = data.cells.names, data.facets.names, data.free_surfaces, path.name, data.cells.shared, data.facets.shared
     return TaggedMesh(mesh, cell_tags, facet_tags, *groups)
+
+
+def _on_faces(data: MeshData) -> Integers:
+    """The tag of each face of each cell."""
+    dim, facets = data.points.shape[1], data.facets
+    faces = data.cells.corners[:, [np.delete(range(dim + 1), face) for face in range(dim + 1)]]
+    may_be = np.isin(faces, facets.corners).all(axis=2)
+    keys = np.sort(np.concatenate([facets.corners, faces[may_be]]), axis=1)
+    of_facets, of_faces = np.split(np.unique(keys, axis=0, return_inverse=True)[1].ravel(), [len(facets.tags)])
+    by_key, tags = np.full(len(keys), UNTAGGED, dtype=np.int32), np.full(may_be.shape, UNTAGGED, dtype=np.int32)
+    by_key[of_facets] = facets.tags
+    tags[may_be] = by_key[of_faces]
+    return tags
 
 
 def _emptied(data: MeshData) -> MeshData:
@@ -60,7 +74,7 @@ def _emptied(data: MeshData) -> MeshData:
 
 def _checked(data: MeshData, path: Path) -> MeshData:
     """Refuse what would make DOLFINx fail without saying why."""
-    ordered = np.sort(data.cells.corners, axis=1)
+    ordered = np.sort(data.cells.corners[:, : data.points.shape[1] + 1], axis=1)
     order = np.lexsort(ordered.T)
     faults = {
         "a flat cell": np.flatnonzero((np.diff(ordered, axis=1) == 0).any(axis=1)),

@@ -1,0 +1,61 @@
+"""Simplices of higher order: their evenly spaced nodes, in the order of Basix."""
+
+import math
+from functools import cache
+
+import basix
+import numpy as np
+
+from acel_fenics.support.arrays import Integers, Reals
+
+
+@cache
+def lagrange(dim: int, order: int) -> basix.finite_element.FiniteElement:
+    """The element of their geometry."""
+    cell = basix.CellType.tetrahedron if dim == 3 else basix.CellType.triangle
+    return basix.create_element(basix.ElementFamily.P, cell, order, basix.LagrangeVariant.equispaced)
+
+
+def order_of(dim: int, nodes: int) -> int | None:
+    """That of a cell with so many, if there is one."""
+    return next((order for order in range(1, 11) if math.comb(order + dim, dim) == nodes), None)
+
+
+def node_places(dim: int, order: int) -> Reals:
+    """Barycentric, shape (nodes, dim + 1)."""
+    points = np.round(order * np.asarray(lagrange(dim, order).points))
+    return np.column_stack([order - points.sum(axis=1), points]) / order
+
+
+def shape_functions(dim: int, order: int, barycentric: Reals) -> Reals:
+    """Their values, and then their derivatives by the last `dim` coordinates; shape (1 + dim, points, nodes)."""
+    if not len(barycentric):
+        return np.empty((1 + dim, 0, math.comb(order + dim, dim)))
+    return lagrange(dim, order).tabulate(1, np.ascontiguousarray(barycentric[:, 1:]))[..., 0]
+
+
+def joined(vertices: Integers, nodes: Reals) -> tuple[Reals, Integers]:
+    """The points and the cells of a mesh, from each cell's vertex numbers and its nodes (cells, count, dim)."""
+    count, size, dim = nodes.shape
+    order = order_of(dim, size) or 1
+    repeated = [np.repeat(np.arange(dim + 1), row) for row in np.round(order * node_places(dim, order)).astype(int)]
+    keys = np.sort(vertices[:, repeated], axis=2).reshape(-1, order)  # a node is known by the vertices that it weighs
+    sorting = np.lexsort(keys.T)
+    is_first = np.diff(keys[sorting], axis=0, prepend=-1).any(axis=1)
+    numbers = np.empty(len(keys), dtype=np.int64)
+    numbers[sorting] = np.cumsum(is_first) - 1
+    return nodes.reshape(-1, dim)[sorting[is_first]], numbers.reshape(count, size)
+
+
+def in_order(points: Reals, cells: Integers) -> Integers | None:
+    """Cells with their nodes in this order, from any that starts with the corners; None if they are not all there.
+
+    Each format has its own, so it is told by where the nodes of most cells lie.
+    """
+    dim, some = points.shape[1], points[cells[:: 1 + len(cells) // 1000]]
+    if (order := order_of(dim, cells.shape[1])) is None:
+        return None
+    local = (some - some[:, :1]) @ np.linalg.pinv(some[:, 1 : dim + 1] - some[:, :1])
+    apart = np.linalg.norm(node_places(dim, order)[:, None, 1:] - np.median(local, axis=0), axis=-1)
+    nearest = apart.argmin(axis=1)
+    return cells[:, nearest] if len(set(nearest)) == len(nearest) else None
