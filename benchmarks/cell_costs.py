@@ -3,6 +3,7 @@
 The unit is microseconds a cell for each ``r/(9c)`` of simulated time, with ``r`` the least inradius and ``c`` the
 fastest speed. Each stable step is measured on 320 cells, and the time on 8,640 of the same shape. A smooth and
 a rough cell both vary; ADER predicts the first with its mean material. A lossy solid has three mechanisms.
+Arguments pick some degrees and kinds.
 """
 
 import sys
@@ -21,6 +22,8 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.marching import schedule
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.orders import joined, node_places
+from acel_fenics.mesh.tagged import distribute
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import ADER, LSERK4, Impedance, Isotropic, Thomsen
 
@@ -32,6 +35,8 @@ KINDS: dict[str, Any] = {
     "smooth": GRADIENT,
     "rough": GRADIENT,
     "PML": ROCK,
+    "curved": ROCK,
+    "curved fluid": WATER,
     "lossy": af.Lossy(ROCK, qp=100, qs=50),
 }
 THREE = Mechanisms(3.0, (0.5, 3.0, 20.0), (1.0, 2.0, 4.0, 8.0), (1.0,) * 4)
@@ -44,8 +49,21 @@ def lattice(bricks: int) -> Cells:
     return Cells(af.Simulation(box, {"all": WATER}, time=af.Time(1, dt=1), solver=af.Solver(degree=1)).mesh)
 
 
+def bent(cells: Cells) -> Cells:
+    """All curved, by so little that the step stays."""
+    x = node_places(3, 2) @ cells.corners
+    return Cells(
+        af.TaggedMesh(
+            *distribute(
+                cells.comm, *joined(cells.vertices(), x + np.sin(x[..., ::-1] / 70 + x / 90) / 10), cells.region
+            )
+        )
+    )
+
+
 def space_of(cells: Cells, kind: str, degree: int) -> Space:
     """A PML fills the cube, and damps along one axis."""
+    cells = bent(cells) if "curved" in kind else cells
     slabs = [Slab(0, 1, af.PML(damping=30, frequency_shift=1), cells.bounds[1, 0], 4)] * (kind == "PML")
     free = Boundaries({"default": "free"}, 3)
     return Space(
@@ -72,11 +90,11 @@ def tasks(kind: str, degree: int, few: Cells, many: Cells) -> dict[tuple[str, st
 
 
 if __name__ == "__main__":
-    few, many = lattice(4), lattice(12)
+    few, many, kinds = lattice(4), lattice(12), [kind for kind in KINDS if kind in sys.argv] or KINDS
     table("Cell", "Degree", "lserk4, double", "ader, double", "lserk4, single", "ader, single")
-    for degree in map(int, sys.argv[1:] or "345"):
-        steps = {key: task for kind in KINDS for key, task in tasks(kind, degree, few, many).items()}
+    for degree in map(int, [word for word in sys.argv[1:] if word.isdecimal()] or "345"):
+        steps = {key: task for kind in kinds for key, task in tasks(kind, degree, few, many).items()}
         times = best_times({key: step for key, (step, _) in steps.items()}, rounds=6)
-        for kind in KINDS:
+        for kind in kinds:
             keys = product([kind], PRECISIONS, INTEGRATORS)
             row([kind, degree, *(f"{times[key] * steps[key][1]:.2f}" for key in keys)])

@@ -13,7 +13,7 @@ import acel_fenics as af
 from acel_fenics import simulation
 
 DATA = ROOT / "tests" / "data" / "first_release"
-ROUND_OFF = {"slope": 1e-5, "mesh": 1e-11, "varying": 1e-11, "groups": 1e-11}  # in single and in double precision
+ROUND_OFF = {"slope": 1e-5} | dict.fromkeys(("mesh", "varying", "groups", "second_order"), 1e-11)  # by their precision
 
 
 def copied(name, tmp_path):
