@@ -92,7 +92,7 @@ def test_a_blow_up_has_status_1_and_keeps_its_traces(ranks, tmp_path):
         ("size = 150", "size = 1e-12", "too big for memory"),
         ("end = 1.5", "end = 1.5\ndt = 1e-13", "too big for memory"),
         ("top = 0", "top = { file = 'none.nc' }", "layers[1]: top: there is no file none.nc"),
-        ("[solver]", "[[bodies]]\nmaterial = 'rock'\n[solver]", "bodies[0]: give either"),
+        ("[solver]", "[[bodies]]\nmaterial = 'rock'\n[solver]", "bodies[0]: give one of"),
         ("[solver]", "[output]\nformats = ['wav']\n[solver]", "output: formats"),
         ("[solver]", "[output]\nslices = [{ component = 'vz', interval = 1 }]\n[solver]", "output.slices[0]"),
         ("[domain]", "format_version = 2\n[domain]", "format_version is 2"),

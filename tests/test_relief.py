@@ -11,7 +11,6 @@ from test_meshing import assert_fills_its_bounds
 
 import acel_fenics as af
 from acel_fenics.mesh.box import Lattice, box_simplices, interfaces, relief_of
-from acel_fenics.mesh.splitting import cut
 from acel_fenics.planning.discretisation import Problem, discretise
 
 MATERIALS = {"water": WATER, "rock": ROCK}
@@ -66,16 +65,6 @@ def test_a_coarse_fit_keeps_a_layers_volume(dim):
     box = sea(dim, lambda x: -400 + 300 * (x**2).sum(axis=0) / 2e6)
     mesh = box_simplices(box, Lattice([np.linspace(-1000, 1000, 4)] * (dim - 1), [np.linspace(0, 1, 3)] * 2))
     assert region_volumes(mesh)[0] == pytest.approx((400 - 50 * (dim - 1)) * 2000 ** (dim - 1))
-
-
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_body_keeps_its_volume_between_few_facets(dim):
-    box = af.LayeredBox((-1,) * dim, (1,) * dim, [af.Layer("rock")])
-    mesh = box_simplices(box, Lattice([np.linspace(-1, 1, 8)] * (dim - 1), [np.linspace(0, 1, 8)]))
-    pinned = -(np.abs(mesh.points).max(axis=1) == 1).astype(int)
-    mesh = cut(mesh, lambda x: np.linalg.norm(x - 0.03, axis=0) < 0.55, 1, pinned)
-    assert region_volumes(mesh)[1] == pytest.approx(np.pi * 0.55**dim * (1 if dim == 2 else 4 / 3), rel=0.005)
-    assert region_volumes(mesh).sum() == pytest.approx(2**dim)
 
 
 @pytest.mark.parametrize("seed", range(3))

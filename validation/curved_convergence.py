@@ -4,6 +4,7 @@ The exact field breathes in and out with the fluid, while the solid also twists 
 """
 
 import argparse
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,8 @@ class Ringing:
 
     def __call__(self, x: Reals, t: float) -> tuple[Reals, Reals]:
         dim, r, omega = len(x), np.linalg.norm(x, axis=0).clip(1e-9), self.angular_frequency
-        inside, k, mu, unit = r < 1, omega / VP, DENSITY * VS**2, np.eye(len(x))[..., None]
+        # It is asked for one medium at a time, of which a point on a face may lie a hair beyond the true surface.
+        inside, k, mu, unit = np.full(len(r), np.median(r) < 1), omega / VP, DENSITY * VS**2, np.eye(len(x))[..., None]
 
         def solid(r: Any) -> tuple[Any, Any, Any]:
             """The displacement is the first times x. The stress is the second times I, and the third times x x."""
@@ -72,13 +74,15 @@ def error(dim: int, degree: int, size: float) -> tuple[int, float]:
 def rate(dim: int, degree: int, sizes: Sequence[float]) -> tuple[float, list[tuple[int, float]]]:
     """By least squares, against the mean size of the cells."""
     found = [error(dim, degree, size) for size in sizes]
-    return -dim * float(np.polyfit(*np.log(found).T, 1)[0]), found
+    cells, errors = np.log(found).T
+    return -dim * float(np.polyfit(cells, errors, 1)[0]), found
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dim", type=int, choices=(2, 3), default=2)
     dim = parser.parse_args().dim
+    logging.disable(logging.WARNING)  # of the units
     for degree in (2, 3, 4):
         slope, rows = rate(dim, degree, SIZES[dim])
         cells, errors = (

@@ -8,6 +8,7 @@ from functools import partial
 from mpi4py import MPI
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from acel_fenics.absorbing.slabs import percent
 from acel_fenics.accuracy.scope import Scope
@@ -130,15 +131,20 @@ class _Refiner:
         speeds[len(box.layers) :] = [body.fastest for body in self._plan.bodies]
         surfaces = Surfaces(box, self._plan.lattice.smooth, partial(self._sheets, squashed=True))
         mesh = replace(mesh, points=np.column_stack([mesh.points, LEEWAY * longest_edges(mesh)]))
+        uncut = KDTree(mesh.points[:, :-1])
         for index in range(len(box.bodies)):
             mesh = without_chords(cut(mesh, surfaces, index, len(box.layers) + index), surfaces)
             if index + 1 < len(box.bodies) and len(box.bodies) > FEW_BODIES:
                 continue
-            for _ in range(2):  # a vertex may reach its surface only once the slivers round it are gone
+            for is_first in (True, False):  # a vertex may reach its surface only once the slivers round it are gone
                 mesh = on_surfaces(mesh, surfaces)
                 walls = surfaces.walls(replace(mesh, points=mesh.points[:, :-1]))
                 own = np.isin(walls.numbers, [number for one in surfaces.of_bodies[: index + 1] for number in one])
-                mesh = improved(mesh, surfaces, speeds, np.isin(np.arange(len(mesh.points)), walls.faces[own]))
+                seeds = np.isin(np.arange(len(mesh.points)), walls.faces[own])
+                if is_first:  # a surface is cut beyond the body's edges too
+                    seeds |= uncut.query(mesh.points[:, :-1])[0] > 0
+                mesh = improved(mesh, surfaces, speeds, seeds)
+            uncut = KDTree(mesh.points[:, :-1])
         return replace(mesh, points=mesh.points[:, :-1])
 
     def _cuts(self, slab: Slab, squashed: bool) -> Reals:
