@@ -117,6 +117,8 @@ def test_a_power_law_holds_over_a_decade(exponent):
         else np.tan(np.pi * exponent / 2) * ((f / 1e6) ** (exponent - 1) - 1)
     )
     dispersion = nepers / (2e6 * np.pi) * shape  # by Kramers and Kronig
+    if exponent == 2:  # that leaves none, and a viscous fluid's own is of the second order in the loss (Stokes)
+        dispersion = -1.5 * 1540 * (nepers / (2e6 * np.pi)) ** 2 * ((f / 1e6) ** 2 - 1)
     assert np.abs(slowness.real - 1 / 1540 - dispersion).max() < 0.01 * max(np.ptp(dispersion), -slowness.imag.min())
 
 
