@@ -128,7 +128,7 @@ def test_every_format_gives_the_same_mesh_and_is_refused_if_truncated(name, tmp_
     cells = Cells(af.read_mesh(path, scale=1000))
     np.testing.assert_allclose(np.bincount(cells.region, cells.volume)[[4, 7]], 5e8)
     assert (cells.face_corners(*np.nonzero(cells.surface == 1))[..., 2] == np.full((8, 3), 1000)).all()
-    assert ("only their corners" in warnings_logged()) == (name == "b.msh")
+    assert not warnings_logged() and not cells.bends.is_curved.any()
     path.write_bytes(path.read_bytes()[: int(0.9 * path.stat().st_size)])
     with pytest.raises(af.InputError, match="truncated"):
         af.read_mesh(path)

@@ -24,7 +24,7 @@ def extremes(grid):
     return pytest.approx([grid.values.min(), grid.values.max()], abs=0.6)
 
 
-def test_gmsh_meshes(warnings_logged):
+def test_gmsh_meshes():
     marine = mesh("gmsh/petgem_marine_22_ascii.msh", 2163, 9453)
     assert marine.bounds.tolist() == [[-1000, 0, -3500], [4500, 3500, 0]]
     assert marine.tagged.regions == {"Water": 4, "Sediments1": 3, "Oil": 2, "Sediments2": 1}
@@ -39,7 +39,7 @@ def test_gmsh_meshes(warnings_logged):
     assert (cylinder.surface != UNTAGGED).sum() == 144
     assert {*cylinder.tagged.regions, *cylinder.tagged.surfaces} == {"cylinder", "top", "bottom", "exterior"}
     np.testing.assert_allclose(np.ptp(cylinder.bounds, axis=0), 5.48)
-    assert "only their corners" in warnings_logged()
+    assert cylinder.bends.is_curved.any()
 
 
 def test_tetgen_and_puml_meshes():

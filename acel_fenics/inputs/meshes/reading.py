@@ -10,6 +10,7 @@ import numpy as np
 from acel_fenics.errors import InputError, format_point, on_all_ranks, require_positive
 from acel_fenics.inputs.meshes.data import MeshData, Tagged
 from acel_fenics.inputs.meshes.formats import read_mesh_data
+from acel_fenics.mesh.orders import joined
 from acel_fenics.mesh.partition import tag_facets
 from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh, distribute
 from acel_fenics.support.arrays import Integers
@@ -40,7 +41,7 @@ def read_mesh(
         if comm.rank == 0:
             whole = _checked(read_mesh_data(path, {"regions": regions, "surfaces": surfaces}), path)
             whole.cells.corners = whole.cells.corners[:, : whole.points.shape[1] + 1 if straight else None]
-            whole = _compact(whole)
+            whole = _compact(_with_shared_nodes(whole))
     names = comm.bcast(whole and _emptied(whole))
     data = whole or names
 
@@ -48,6 +49,16 @@ def read_mesh(
     facet_tags = tag_facets(mesh, comm.bcast(whole and _on_faces(whole))[mesh.topology.original_cell_index])
     groups = data.cells.names, data.facets.names, data.free_surfaces, path.name, data.cells.shared, data.facets.shared
     return TaggedMesh(mesh, cell_tags, facet_tags, *groups)
+
+
+def _with_shared_nodes(data: MeshData) -> MeshData:
+    """A file may repeat the nodes of an edge or a face for each of its cells, which DOLFINx cannot take."""
+    cells, count = data.cells.corners, data.points.shape[1] + 1
+    if cells.shape[1] > count:
+        points, numbers = joined(cells[:, :count], data.points[cells])
+        cells[:, count:] = len(data.points) + numbers[:, count:]
+        data.points = np.concatenate([data.points, points])
+    return data
 
 
 def _on_faces(data: MeshData) -> Integers:
