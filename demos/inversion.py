@@ -38,9 +38,10 @@ def seabed(plan: np.ndarray) -> np.ndarray:
 
 def survey(rock: dict[str, np.ndarray], degree: int, tolerance: float) -> af.Survey:
     gun = af.Injection((150, -40), af.Ricker(frequency))
+    grids: dict = {key: af.Grid([x, z], values) for key, values in rock.items()}
     return af.Survey(
         af.LayeredBox((0, -1200), (3000, 0), [af.Layer("sea"), af.Layer("rock", seabed)]),
-        {"sea": Fluid(vp=1500, density=1030), "rock": Isotropic(**{k: af.Grid([x, z], v) for k, v in rock.items()})},
+        {"sea": Fluid(vp=1500, density=1030), "rock": Isotropic(**grids)},
         boundaries={"default": "pml", "top": "free"},
         shots=af.shot_line("S", [gun], step=[2700 / (shots - 1)], count=shots),
         receivers=af.receiver_line("G", [50], [2950], 59, on="seabed", record=["velocity"]),

@@ -132,7 +132,7 @@ def test_a_grid_comes_back_in_its_files_order_and_unit(taken, tmp_path):
     text = CASE.replace('"isotropic", vp = 2600, vs = 1400', f'"gridded", vp = 2600, vs = "vs.npy", {layout}')
     text = text.replace("degree = 4", "degree = 6")  # which resolves the waves
     change, misfits = np.zeros_like(speeds), []
-    change[2, 3] = 0.005
+    change[3, 5] = 0.005
     for sign in (1, -1, 0):
         np.save(tmp_path / "vs.npy", speeds + sign * change)
         found = load(tmp_path, text).gradient(folder / "data", shots=["S1"], out=tmp_path / "out", overwrite=True)

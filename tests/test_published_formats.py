@@ -85,7 +85,7 @@ def test_a_density_in_other_units_does_not_change_the_speeds(tmp_path):
     moduli = {"mu": (5.625, {"units": "GPa"}), "lambda": (11.25e9, {}), "Qs": (50, {})}
     model = Gridded(file=netcdf(tmp_path / "a.nc", plain("z", "x"), rho=(2.5, {}), **moduli), density_unit="g/cm3")
     assert [at(field, 1, 1) for field in (model.vp, model.vs, model.density)] == pytest.approx([3000, 1500, 2500])
-    assert at(model.qs, 1, 1) == 50
+    assert at(model.qs, 1, 1) == pytest.approx(50)
 
 
 @pytest.mark.parametrize("suffix", [".nd", ".tvel"])

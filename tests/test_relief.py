@@ -111,7 +111,8 @@ def test_periodic_sides_get_the_same_columns(dim, seed):
     assert cells.volume.sum() == pytest.approx(1000 * 2000 ** (dim - 1))
 
 
-def test_added_columns_end_near_the_top_that_needs_them():
+def test_added_columns_end_near_the_top_that_needs_them(monkeypatch):
+    monkeypatch.setattr("acel_fenics.fitting.relief.SMOOTH", 0)  # curved faces would need none
     box = af.LayeredBox((-1000, -6000), (1000, 300), [af.Layer("rock", bumps(0, 2, 200))])
     cells = cells_of(shot(box, 0.002))
     x, z = np.unique(cells.corners.reshape(-1, 2), axis=0).T

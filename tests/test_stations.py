@@ -50,14 +50,14 @@ def test_stations_beside_a_curved_coast_keep_their_media(dim, size):
         assert np.abs(positions - np.column_stack([plan, heights])).max() < 2
 
 
-def test_stations_beside_a_bodys_facets_keep_their_media():
+def test_stations_beside_a_curved_body_keep_their_media_and_places():
     angles, radii = np.linspace(0, 6, 30), np.tile([399.9, 400.1], 15)
     given = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
     disc = af.Body("rock", lambda x: np.hypot(*x) < 400)
     box = af.LayeredBox((-1000, -1000), (1000, 1000), [af.Layer("water")], 500, [disc])
     positions, found = set_up(box, [af.Receiver(f"R{k}", x) for k, x in enumerate(given.tolist())])
     assert found == [{1}, {0}] * 15
-    assert 0 < np.abs(positions - given).max() < 8
+    np.testing.assert_array_equal(positions, given)
 
 
 def test_a_station_in_a_pond_that_the_mesh_misses_is_named(caplog):

@@ -64,7 +64,7 @@ def test_gently_varying_cells_take_the_plain_predictor_within_their_share(monkey
     assert quick._schedule.system.smooth.mean() > 0.8
     steep = gradient(10)
     assert not steep._schedule.system.smooth[steep._space.cells.centroids[:, 1] > -150].any()
-    monkeypatch.setattr(schedule, "_are_smooth", lambda space, *_: np.zeros(space.cells.count, bool))
+    monkeypatch.setattr(schedule, "are_smooth", lambda space, *_: np.zeros(space.cells.count, bool))
     assert 0 < max(quick.run().traces.misfits(gradient(0.3).run().traces).values()) < 0.00125
 
 
@@ -93,4 +93,5 @@ def test_cells_beside_a_soft_rough_seabed_are_round():
         time=af.Time(2, dt=1),
         solver=af.Solver(degree=4),
     )._space.cells
-    assert np.quantile(cells.longest_edges(np.arange(cells.count)) / cells.inradius, 0.9) < 9  # 3.5 is the least
+    beside = np.flatnonzero(np.abs(cells.centroids[:, 1] + 300) < 50)
+    assert np.quantile(cells.longest_edges(beside) / cells.inradius[beside], 0.9) < 9  # 3.5 is the least

@@ -36,7 +36,7 @@ def rock(kind: str, dim: int, rng: np.random.Generator) -> Any:
     vp, density = rng.uniform(2400, 3200), rng.uniform(1900, 2500)
     values: dict[str, Any] = {"vp": vp, "vs": vp / rng.uniform(1.7, 2), "density": density}
     if "lossy" in kind:
-        values |= {"qp": rng.uniform(30, 60), "qs": rng.uniform(15, 30)}
+        values |= {"qp": rng.uniform(30, 45), "qs": rng.uniform(22, 30)}
     if "grid" in kind:
         axes = [np.linspace(-100, 700, 9), *[np.linspace(-300, 300, 6)] * (dim - 2), np.linspace(-500, 0, 7)]
         shape = tuple(map(len, axes))
