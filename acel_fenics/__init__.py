@@ -27,13 +27,17 @@ from acel_fenics.outputs.formats import write_traces
 from acel_fenics.outputs.seismic import to_obspy
 from acel_fenics.outputs.trace_files import read_traces
 from acel_fenics.planning.estimate import Estimate, estimate
+from acel_fenics.problem.faults import Fault
+from acel_fenics.problem.fibres import fibre
 from acel_fenics.problem.losses import Lossy
 from acel_fenics.problem.medium import Material, Medium, Phases, Points, Property
+from acel_fenics.problem.plane_waves import PlaneWave
 from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
-from acel_fenics.problem.settings import PML, Attenuation, Output, Slice, Solver, Sponge, Time
-from acel_fenics.problem.shots import Shot, shot_line
+from acel_fenics.problem.settings import PML, Attenuation, Map, Output, Slice, Solver, Sponge, Time
+from acel_fenics.problem.shots import Shot, full_matrix, shot_line
 from acel_fenics.problem.sources import DoubleCouple, Force, Forcing, Injection, Moment
-from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
+from acel_fenics.problem.transducers import Aperture, PhasedArray, Transducer, receiver_array
+from acel_fenics.problem.wavelets import ContinuousWave, Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.registry import register
 from acel_fenics.shots.gradient import Gradient
 from acel_fenics.shots.objective import Objective
@@ -46,15 +50,18 @@ _end_all_ranks_on_error()
 
 __all__ = [
     "PML",
+    "Aperture",
     "Attenuation",
     "Body",
     "Box",
     "ClosedSurface",
     "Cluster",
+    "ContinuousWave",
     "Cylinder",
     "DoubleCouple",
     "Estimate",
     "Face",
+    "Fault",
     "Flux",
     "Force",
     "Forcing",
@@ -71,13 +78,16 @@ __all__ = [
     "Layer",
     "LayeredBox",
     "Lossy",
+    "Map",
     "Material",
     "Medium",
     "Misfit",
     "Moment",
     "Objective",
     "Output",
+    "PhasedArray",
     "Phases",
+    "PlaneWave",
     "Points",
     "Property",
     "Receiver",
@@ -99,11 +109,14 @@ __all__ = [
     "Time",
     "ToneBurst",
     "Traces",
+    "Transducer",
     "Wave",
     "Wavefield",
     "Wavelet",
     "check_plugin",
     "estimate",
+    "fibre",
+    "full_matrix",
     "load_case",
     "read_grid",
     "read_mesh",
@@ -112,6 +125,7 @@ __all__ = [
     "read_sources",
     "read_surface",
     "read_traces",
+    "receiver_array",
     "receiver_grid",
     "receiver_line",
     "register",

@@ -14,7 +14,13 @@ from acel_fenics.traces import Traces, by_quantity
 
 __all__ = ["draw_gather", "draw_section", "draw_traces"]
 
-UNITS = {"p": "pressure (Pa)", "v": "velocity (m/s)", "u": "displacement (m)", "e": "strain"}
+UNITS = {
+    "p": "pressure (Pa)",
+    "v": "velocity (m/s)",
+    "u": "displacement (m)",
+    "e": "strain",
+    "r": "rate of strain (1/s)",
+}
 MOST_PANELS = 12
 
 

@@ -1,7 +1,7 @@
 """Sets a problem up and runs it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -27,6 +27,7 @@ from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Attenuation, Output, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
+from acel_fenics.support.arrays import Reals
 from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
 
@@ -41,11 +42,13 @@ class Result:
         traces: The receivers' records.
         wavefield: The field at the end.
         summary: The figures of the run, as in ``run.json``.
+        maps: For each `Map`, by its name: the ``positions``, and the ``peak`` or the ``amplitude`` and the ``phase``.
     """
 
     traces: Traces
     wavefield: Wavefield
     summary: dict[str, Any]
+    maps: dict[str, dict[str, Reals]] = field(default_factory=dict)
 
 
 class Simulation:
@@ -156,7 +159,7 @@ class Simulation:
         saved = None if out is None else self._open(out, resume, overwrite)
         while True:
             wavefield = self._run.to_end(observers, out, saved)
-            result = Result(self._run.traces(), wavefield, self._run.summary())
+            result = Result(self._run.traces(), wavefield, self._run.summary(), self._run.maps())
             finer = checking.measure(self._run, result.summary) if checking else None
             if finer is None:
                 return result

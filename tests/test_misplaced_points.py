@@ -8,7 +8,7 @@ import acel_fenics as af
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.recorder import Recorder
-from acel_fenics.discrete.sites import find_sites
+from acel_fenics.discrete.sites import Sites
 from acel_fenics.problem.placement import place
 
 
@@ -35,15 +35,16 @@ def test_faults_of_every_kind_come_together(space):
 
 def test_thousands_are_counted(space):
     with pytest.raises(af.InputError, match=r"(?s)^5000 points.*P19: position.*also P20, .*P199, and 4800 more$"):
-        find_sites(space, {f"P{k}": (k, -1) for k in range(5000)})
+        Sites(space, [(k, -1) for k in range(5000)]).require_sound(np.arange(5000), "P{}".format)
 
 
 def test_each_site_is_that_of_its_own_point(space):
     points = [*np.random.default_rng(0).uniform(400, 1000, (30, 2)), *space.cells.corners.reshape(-1, 2).clip(400)]
-    for point, site in zip(points, find_sites(space, dict(enumerate(points))), strict=True):
-        (alone,) = find_sites(space, {"": point})
-        np.testing.assert_array_equal(site.cells, alone.cells)
-        np.testing.assert_allclose(site.basis, alone.basis, atol=1e-13)
+    sites = Sites(space, points)
+    for number, point in enumerate(points):
+        alone = Sites(space, [point])
+        np.testing.assert_array_equal(sites.cells[sites.index == number], alone.cells)
+        np.testing.assert_allclose(sites.barycentric[sites.index == number], alone.barycentric, atol=1e-13)
 
 
 def test_sources_come_together_too(space):

@@ -33,7 +33,7 @@ def test_a_whole_step_is_that_of_its_clusters_one_by_one():
     levels = np.digitize(space.cells.centroids[:, 0], [500, 750])
     excitation = Excitation(space, [af.Force((130, 480), af.Ricker(40.0, 0.04), direction=(0, 1), amplitude=1e14)])
     operator = ClusteredOperator(space, np.float64, levels, excitation)
-    operator.forcing.points = excitation.points
+    operator.drive(excitation)
     whole = random_state(operator)
     single, unforced = whole.copy(), whole.copy()
     for t in 0.03 + 0.004 * np.arange(4):

@@ -40,6 +40,7 @@ class Side:
         backwardness: Of an anisotropic solid's waves, which makes them grow in a PML.
         leak: The rate at which the ringing of solid layers that meet it dies away; infinite if none rings.
         to_fluid_source: Its distance from the nearest source in a fluid.
+        is_lit: Whether a plane wave comes in through it.
         stiffness: The greatest `Stratum.stiffness`.
         recorded: The least of `Scope.recorded`.
     """
@@ -55,6 +56,7 @@ class Side:
     backwardness: float = 0.0
     leak: float = math.inf
     to_fluid_source: float = math.inf
+    is_lit: bool = False
     stiffness: float = 1.0
     recorded: float = 1.0
 

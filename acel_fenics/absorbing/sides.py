@@ -48,6 +48,7 @@ def of_box(strata: Strata, boundaries: Boundaries, scope: Scope) -> dict[str, Si
             backwardness=max(backward[along]),
             leak=math.inf if is_level else leak,
             to_fluid_source=np.abs(in_fluid[:, axis] - bounds[high, axis]).min(initial=np.inf),
+            is_lit=bool(scope.is_plane.any()),
             stiffness=max(layer.stiffness for layer in stack[along]),
             recorded=scope.recorded(is_fluid).min(initial=1),
         )

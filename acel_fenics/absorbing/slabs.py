@@ -160,9 +160,10 @@ def _plain(side: Side, high: int, options: PML | Sponge, degree: int, size: floa
 def _clear_of_sources(slab: Slab, side: Side, size: float) -> Slab:
     """With undamped sheets first, if a source in a fluid would have a cell that touches a PML.
 
-    A fluid's PML holds for smooth fields alone, and the jumps round a source would cost the traces many percent.
+    A fluid's PML holds for smooth fields alone, and the jumps round a source would cost the traces many percent. A
+    plane wave comes in between undamped cells too.
     """
-    count = int(side.to_fluid_source < 1.05 * size) + int(side.to_fluid_source < 1e-3 * size)
+    count = int(side.to_fluid_source < 1.05 * size or side.is_lit) + int(side.to_fluid_source < 1e-3 * size)
     if isinstance(slab.options, Sponge) or not count:
         return slab
     widths = (*[0.8 * size] * count, *(slab.thickness * np.diff(slab.cuts)).tolist())

@@ -8,8 +8,11 @@ import numpy as np
 
 from acel_fenics.accuracy.budget import ErrorBudget
 from acel_fenics.accuracy.spectrum import Spectrum
+from acel_fenics.errors import within
+from acel_fenics.problem.plane_waves import PlaneWave
 from acel_fenics.problem.receivers import Receiver
-from acel_fenics.problem.sources import Force, Moment, PointSource, Source, point_sources
+from acel_fenics.problem.sources import Extended, Force, Forcing, Moment, PointSource, Source, point_sources
+from acel_fenics.problem.transducers import Aperture, Radiator
 from acel_fenics.support.arrays import Mask, Reals
 
 SOLID_PRESSURE = 0.25  # about (vs/vp)^2
@@ -17,7 +20,7 @@ SOLID_PRESSURE = 0.25  # about (vs/vp)^2
 
 @dataclass(frozen=True)
 class Scope:
-    """The stations are the point sources, and then the receivers.
+    """The stations are the point sources and points of the extended ones, and then the receivers.
 
     Attributes:
         spectra: Of the point sources, with the highest last.
@@ -29,6 +32,9 @@ class Scope:
         at_free_surface: The share of each station's signal that a level free surface leaves, in a solid and in a
             fluid; shape (stations, 2).
         asks_pressure: Whether each is a receiver that lists it.
+        is_spread: Whether each source is a point of an extended one, whose errors at its points average out.
+        is_plane: Whether each stands for a plane wave, and so has no field of its own.
+        widths: Of the receivers' faces. A mean over one sees no finer detail of a source's near field.
     """
 
     spectra: list[Spectrum]
@@ -39,6 +45,9 @@ class Scope:
     records_displacement: bool
     at_free_surface: Reals
     asks_pressure: Mask
+    is_spread: Mask
+    is_plane: Mask
+    widths: Reals
 
     @classmethod
     def of(
@@ -46,22 +55,37 @@ class Scope:
         sources: Sequence[Source],
         receivers: Sequence[Receiver],
         end: float,
-        dim: int,
+        bounds: Reals,
         tolerance: float,
         stiffness: float = 3**0.5,
     ) -> "Scope":
         """Gather it from sources and receivers that have whole positions. `stiffness` is vp/vs at the surface."""
-        points = list(point_sources(sources).values())
+        keyed, dim = point_sources(sources), bounds.shape[1]
+        points, given, stations = list(keyed.values()), [one for one in sources if not isinstance(one, Forcing)], []
+        for key, one in zip(keyed, given, strict=True):
+            with within(key):
+                stations.append(one._stations(bounds) if isinstance(one, Extended) else [one.position])
+        counts = np.array([len(own) for own in stations], dtype=int)
         spectra = Spectrum.of_each(points, end, tolerance)
-        at_sources = np.array([source.position for source in points], dtype=float).reshape(-1, dim)
+        at_sources = np.concatenate([np.empty((0, dim)), *stations])
         at_receivers = np.array([receiver.position for receiver in receivers], dtype=float).reshape(-1, dim)
         duration = max(end - min((spectrum.onset for spectrum in spectra), default=0.0), 0.1 * end)
         integrates = any("displacement" in (receiver.record or ()) for receiver in receivers)
-        left = [_left_by_free_surface(source, stiffness) for source in points]
+        kept = [
+            (1.0, 1.0) if isinstance(one, Radiator | PlaneWave) else _left_by_free_surface(like, stiffness)
+            for one, like in zip(given, points, strict=True)
+        ]
+        left = np.repeat(np.reshape(kept, (-1, 2)), counts, axis=0).tolist()
         left += [(1.0, not {"pressure", "strain"} & set(receiver.record or ["pressure"])) for receiver in receivers]
-        asks = np.array([False] * len(points) + ["pressure" in (r.record or ()) for r in receivers], dtype=bool)
-        budget = ErrorBudget(tolerance)
-        return cls(spectra, at_sources, at_receivers, duration, budget, integrates, np.reshape(left, (-1, 2)), asks)
+        asks = np.array([False] * len(at_sources) + ["pressure" in (r.record or ()) for r in receivers], dtype=bool)
+        widths = np.array([2 * one._reach if isinstance(one, Aperture) else 0.0 for one in receivers])
+        is_spread, is_plane = (
+            np.array([isinstance(one, kind) for one in given], bool).repeat(counts) for kind in (Extended, PlaneWave)
+        )
+        shares, budget = np.reshape(left, (-1, 2)), ErrorBudget(tolerance)
+        return cls(
+            spectra, at_sources, at_receivers, duration, budget, integrates, shares, asks, is_spread, is_plane, widths
+        )
 
     @property
     def spectrum(self) -> Spectrum | None:

@@ -8,11 +8,23 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.ndimage import uniform_filter1d
 
+from acel_fenics.problem.plane_waves import Lighting
 from acel_fenics.problem.sources import Moment, PointSource
-from acel_fenics.problem.wavelets import Sampled, resolving_times
+from acel_fenics.problem.wavelets import (
+    ContinuousWave,
+    Gaussian,
+    Ricker,
+    Sampled,
+    SmoothStep,
+    resolving_times,
+    shape_of,
+    smooth_step,
+    telling_span,
+)
 from acel_fenics.support.arrays import Reals
 
 BINS = 16  # in an octave
+MANY = 16  # kinds of source
 FADE = 0.1  # of the run: a wavelet that outlasts it fades over this, or the cut would count as a click
 FAINT = 0.05  # of a wavelet's amplitude: a white floor below this is its rounding or noise
 
@@ -41,7 +53,9 @@ class Spectrum:
     @classmethod
     def of_each(cls, sources: Sequence[PointSource], end: float, tolerance: float) -> list["Spectrum"]:
         """Of those that act before the end, with the highest last. Each stops where a negligible rest begins."""
-        kinds = {(id(source.wavelet), type(source)): source for source in sources}.values()
+        by_start = sorted(sources, key=lambda source: -source.wavelet.span[0])  # the first of each shape is kept
+        kinds = list({(shape_of(source.wavelet), type(source)): source for source in by_start}.values())
+        kinds = _extremes(kinds) if len(kinds) > MANY else kinds
         found = [spectrum for source in kinds if (spectrum := _radiated(source, end, tolerance))]
         if not found and math.isfinite(end):
             return cls.of_each(sources, math.inf, tolerance)
@@ -63,10 +77,15 @@ class Spectrum:
 
 
 def _radiated(source: PointSource, end: float, tolerance: float) -> Spectrum | None:
-    """Far away, pressure and velocity follow the first derivative of the wavelet, or a moment's second."""
+    """Far away, pressure and velocity follow the first derivative of the wavelet, or a moment's second.
+
+    Those of a plane wave follow the wavelet itself.
+    """
+    if is_endless := isinstance(source.wavelet, ContinuousWave):  # its fade must be slow beside its period
+        end = max(end if math.isfinite(end) else 0, telling_span(source.wavelet)[1])
     t = resolving_times(source.wavelet, -FADE * end, end)
     rate = source.wavelet.derivative(t)
-    fade = _smooth_step(np.minimum(t + FADE * end, end - t) / (FADE * end)) if math.isfinite(end) else 1.0
+    fade = smooth_step(np.minimum(t + FADE * end, end - t) / (FADE * end)) if math.isfinite(end) else 1.0
     is_cut, rate = np.linalg.norm((1 - fade) * rate) > 1e-3 * tolerance * np.linalg.norm(rate), fade * rate
     if t[0] == t[-1] or not rate.any():
         return None
@@ -78,19 +97,32 @@ def _radiated(source: PointSource, end: float, tolerance: float) -> Spectrum | N
     length = end if math.isfinite(end) else t[-1] - t[0]
     edges = np.geomspace(0.5 / length, omega[-1], math.ceil(BINS * math.log2(2 * length * omega[-1])))
     omega, share = np.sqrt(edges[1:] * edges[:-1]), _binned(power, edges / omega[1])
-    share *= omega ** (2 * isinstance(source, Moment))
+    share *= omega ** (2 * isinstance(source, Moment) - 2 * isinstance(source, Lighting))
     kept = np.cumsum(share[::-1])[::-1] > (0.05 * tolerance) ** 2 * share.sum()
     sent = np.cumsum(rate**2)
     onset = max(float(t[np.searchsorted(sent, 0.01 * sent[-1])]), 0.0)
     found = Spectrum(omega[kept], share[kept] / share[kept].sum(), onset, source)
-    if is_cut and (whole := _radiated(source, math.inf, tolerance)) and whole.highest < found.highest:
+    if (
+        is_cut
+        and not is_endless
+        and (whole := _radiated(source, math.inf, tolerance))
+        and whole.highest < found.highest
+    ):
         return replace(whole, onset=onset)  # the fade itself has widened the band
     return found
 
 
-def _smooth_step(x: Reals) -> Reals:
-    x = x.clip(0, 1)
-    return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
+def _extremes(sources: list[PointSource]) -> list[PointSource]:
+    """Of those whose wavelets differ only in their scale of time, the briefest, the longest and the first."""
+    families: dict[object, list[PointSource]] = {}
+    for source in sources:
+        is_scaled = type(source.wavelet) in (Ricker, Gaussian, SmoothStep)
+        families.setdefault((type(source), type(source.wavelet) if is_scaled else id(source)), []).append(source)
+    kept = []
+    for family in families.values():
+        starts, ends = np.transpose([source.wavelet.span for source in family])
+        kept += [family[k] for k in sorted({(ends - starts).argmin(), (ends - starts).argmax(), starts.argmin()})]
+    return kept
 
 
 def _end_of_signal(wavelet: Sampled, omega: Reals, power: Reals) -> float:

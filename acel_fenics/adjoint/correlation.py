@@ -20,7 +20,7 @@ from acel_fenics.adjoint.sources import Sampling
 from acel_fenics.adjoint.stretching import Stretching
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
-from acel_fenics.operators.base import Loads
+from acel_fenics.operators.loads import Loads
 from acel_fenics.problem.medium import Symmetry
 from acel_fenics.support.arrays import Integers, Mask, Reals
 

@@ -7,18 +7,18 @@ that a receiver sends, through ``F`` times the transpose of its reading, is the 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.sparse import csr_array
 
 from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.discrete.excitation import near_field
 from acel_fenics.discrete.recorder import Recorder
-from acel_fenics.discrete.sites import Terms, gathered_rows
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.signals import TimeFunctions
-from acel_fenics.operators.base import Loads, PointLoad
+from acel_fenics.operators.loads import Blocks, CellLoads, Loads
 from acel_fenics.support.arrays import Integers, Reals
 from acel_fenics.traces import Traces
 
@@ -73,34 +73,46 @@ class AdjointSources(Loads):
         self, space: Space, recorder: Recorder, traces: Traces, derivatives: Reals, sampling: Sampling
     ) -> None:
         end = sampling.count * sampling.interval
-        knots = np.linspace(0, end, 4 + math.ceil(KNOTS * end * sampling.spectrum.highest / (2 * np.pi)))
+        knots = np.linspace(0, end, 6 + math.ceil(KNOTS * end * sampling.spectrum.highest / (2 * np.pi)))
         residuals = sampling.low_pass(end - knots, traces.t) @ derivatives.T
-        entries, matrix = gathered_rows(list(_loads(space, recorder)), recorder.channels)
-        rates = abs(matrix.T) @ np.abs(residuals).max(axis=0)
-        self.scale = max(space.comm.allgather(float(rates.max(initial=0)))) or 1.0
+        blocks, orders = list(_blocks(space, recorder)), np.array(recorder.sensors.orders)
+        peaks = np.abs(residuals).max(axis=0)
+        rates = [(np.abs(values).max(axis=1) * peaks[channels]).max() for _, channels, values in blocks]
+        self.scale = max(space.comm.allgather(float(max(rates, default=0)))) or 1.0
 
-        # A change of material scatters the field's rate. That derivative is taken here, and a displacement undoes it.
-        letters = np.array([name.rpartition(".")[2][0] for name in traces])
-        self._residuals = CubicSpline(knots, residuals / self.scale)
-        drives = self._residuals.derivative()
-        drives.c = np.where(letters == "u", self._residuals.c, np.pad(drives.c, ((1, 0), (0, 0), (0, 0))))
-        self._is_moment = letters == "e"
-        self.points = (
-            PointLoad(entries, matrix.T.tocsr(), TimeFunctions(len(letters), drives)) if len(entries) else None
+        # A change of material scatters the field's rate, so each channel's order is raised by one here.
+        spline = make_interp_spline(knots, residuals / self.scale, k=5)
+        parts = [
+            (orders == order, BSpline(spline.t, spline.c[:, orders == order], 5), order)
+            for order in set(orders.tolist())
+        ]
+
+        def derivatives_at(t: Reals, more: int) -> Reals:
+            values = np.zeros((len(t), len(orders)))
+            for chosen, own, order in parts:
+                values[:, chosen] = own(t, max(order + more, 0))
+            return values
+
+        self._moments = lambda t: np.diff(derivatives_at(np.array([0, t]), 0), axis=0)[0]
+        self._is_moment = np.isin(
+            np.arange(len(orders)),
+            [c for one in recorder.sensors.readings if one.quantity == "strain" for c in one.channels],
+        )
+        self.points = CellLoads.of(
+            blocks, space.layout.offsets, TimeFunctions(len(orders), partial(derivatives_at, more=1))
         )
         self.loaded = recorder.holding()
-        self.near_points = near_field(space, self.loaded, [*traces.positions.values()])
+        self.near_points = near_field(space, self.loaded, recorder.sensors.positions)
 
     def glut(self, t: float) -> tuple[Integers, Reals]:
         if not (self.points and self._is_moment.any()):
             return np.empty(0, int), np.empty(0)
-        moments = self._is_moment * (self._residuals(t) - self._residuals(0.0))
-        return self.points.entries, self.points.matrix @ moments
+        return self.points.added(self._is_moment * self._moments(t))
 
 
-def _loads(space: Space, recorder: Recorder) -> Iterator[Terms]:
+def _blocks(space: Space, recorder: Recorder) -> Iterator[Blocks]:
     """The rates that each channel adds for a unit time function: as a force, an injection or a moment does."""
-    for quantity, group, channels, basis, weight in recorder.readings:
+    for quantity, group, channels, basis, weight in recorder.sensors.readings:
         values = basis[..., None] * np.where(np.arange(group.fields) < space.dim, weight, -weight)
         rates = space.point_rates(group, values, is_stress=quantity == "strain").reshape(len(values), -1)
-        yield channels[:, None], space.layout.offsets[group.cells, None] + np.arange(group.cell_size), rates
+        yield group.cells, channels, rates if quantity == "strain" else rates[:, : group.nodes * group.fields]

@@ -14,7 +14,7 @@ from acel_fenics.errors import InputError
 from acel_fenics.marching.driver import integrate
 from acel_fenics.marching.setup import Setup
 from acel_fenics.marching.watch import EnergyWatch
-from acel_fenics.operators.base import Loads
+from acel_fenics.operators.loads import Loads
 from acel_fenics.support.arrays import Reals
 from acel_fenics.support.machine import format_bytes
 
@@ -49,7 +49,7 @@ def _reversed(
 ) -> tuple[Iterator[Snapshot], dict[str, Any]]:
     """The forward snapshots from the last to the first. Its first pass is recorded and watched."""
     space, operator, seen = setup.space, setup.schedule.operator, -1
-    watch = EnergyWatch(space, setup.excitation, sampling.count * sampling.every, ADVICE)
+    watch = EnergyWatch(space, setup.excitation, setup.dt, sampling.count * sampling.every, ADVICE)
 
     def observe(wavefield: Wavefield) -> None:
         nonlocal seen

@@ -19,7 +19,7 @@ from acel_fenics.problem.losses import given_losses, is_lossy
 from acel_fenics.problem.medium import Material
 from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Source, point_sources
-from acel_fenics.problem.wavelets import central_frequency
+from acel_fenics.problem.wavelets import central_frequency, shape_of
 from acel_fenics.support.arrays import Reals, chunks
 from acel_fenics.support.logs import logger
 
@@ -33,13 +33,23 @@ def reference_frequency(options: Attenuation, sources: Sequence[Source]) -> floa
     """In Hz: the given one, or else the geometric mean of the sources' central ones, or of the ends of the band."""
     if options.reference_frequency:
         return options.reference_frequency
-    wavelets = {id(source.wavelet): source.wavelet for source in point_sources(sources).values()}
+    wavelets = {shape_of(source.wavelet): source.wavelet for source in point_sources(sources).values()}
     if not (frequencies := sorted({*map(central_frequency, wavelets.values())}) or options.band):
         raise InputError("attenuation.reference_frequency is needed: there is no point source whose wavelet gives it")
     found = frequencies[0] if len(frequencies) == 1 else float(np.exp(np.log(frequencies).mean()))
     message = "attenuation.reference_frequency is left out: the speeds are taken at the %s central frequency, %.6g Hz"
     log.info(message, "sources'" if wavelets else "band's", found)
     return found
+
+
+def are_left_out(materials: Mapping[Any, Material], options: Attenuation, sources: Sequence[Source]) -> bool:
+    """Whether the only losses are those that a model's file brings, and nothing gives a frequency for them."""
+    lossy = [material for material in materials.values() if is_lossy(material)]
+    if options.reference_frequency or options.band or point_sources(sources) or not lossy:
+        return False
+    if are_unasked := all(getattr(material, "_losses_are_unasked", False) for material in lossy):
+        log.warning("the Q in the model's file is left out: give attenuation.reference_frequency, or lossless = true")
+    return are_unasked
 
 
 def fit_materials(

@@ -13,10 +13,11 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.batch import Update, addresses
 from acel_fenics.kernel.program import Program, Programs
-from acel_fenics.operators.base import Loads, Operator
+from acel_fenics.operators.base import Operator
 from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.halo import Exchange, Halo, Section
+from acel_fenics.operators.loads import Loads
 from acel_fenics.support.arrays import Integers, Mask, Reals
 
 
@@ -145,7 +146,10 @@ class CellCluster:
 
     def sources_of(self, loads: Loads) -> ClusterSources | None:
         """Its part of some, if it has any on any rank."""
-        is_forced = loads.is_spread_out or self._operator.space.cells.anywhere(self._members & loads.near_points)
+        holds = np.isin(np.arange(len(self._members)), loads.points.cells if loads.points else ())
+        is_forced = loads.is_spread_out or self._operator.space.cells.anywhere(
+            self._members & (loads.near_points | holds)
+        )
         arguments = self._operator, loads, self._members, self._slots, self._holds_face_terms
         return ClusterSources(*arguments) if is_forced else None
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from acel_fenics.clusters.series import SAMPLE_TIMES, SAMPLE_WEIGHTS, TO_POWERS, Series
-from acel_fenics.kernel.program import Program, Spread
-from acel_fenics.operators.base import Loads, Operator, PointLoad
+from acel_fenics.kernel.program import Program
+from acel_fenics.operators.base import Operator
 from acel_fenics.operators.batches import Batcher
 from acel_fenics.operators.fast import FastOperator
+from acel_fenics.operators.loads import Loads
 from acel_fenics.support.arrays import Integers, Mask, Reals, spans
 
 
@@ -53,10 +53,13 @@ class ClusterSources:
         self, operator: Operator, excitation: Loads, members: Mask, slots: Integers, holds_face_terms: bool
     ) -> None:
         self._operator, space, layout = operator, operator.space, operator.space.layout
-        loaded = members & excitation.loaded
         near = excitation.near_points & ~space.cells.with_neighbours(~members)  # others stand at other times
-        self._entries = np.sort(spans(layout.offsets[loaded], layout.unknowns()[loaded]))
-        self._spread = _spread_on(self._entries, excitation.points, operator.dtype) if excitation.points else None
+        cells = excitation.points.cells if excitation.points else np.empty(0, int)
+        # A load that is a face term is predicted only where the other face terms are.
+        loaded = members & (excitation.loaded | (near & np.isin(np.arange(len(near)), cells)))
+        self._runs = layout.offsets[loaded], layout.unknowns()[loaded]
+        self._entries = np.sort(spans(*self._runs)) if excitation.is_spread_out else None
+        self._predicted, self._corrected = np.flatnonzero(loaded[cells]), np.flatnonzero(members[cells])
         self._on_near = FastOperator(space, operator.dtype, near) if space.cells.anywhere(near) else None
         batcher = Batcher(space, operator.dtype)
         with batcher.compiling():
@@ -68,11 +71,12 @@ class ClusterSources:
     def add_predictor(self, program: Program, step: Step, mean: Reals, halo: Reals) -> None:
         """Append adding their effect to the means over a step."""
         work, dt = self._operator.scratch(1), step.dt
-        if self._is_acting(step):
+        if self._is_acting(step) and len(self._runs[0]):
             if self._operator.forcing.fields:
                 program.interrupt(partial(self._sample_fields, step.delay, dt))
             for response, weights in zip(self._responses, TO_POWERS, strict=True):
-                self._add_drive(program, step, work, weights, adds=False)
+                program.clear(work, *self._runs)
+                self._add_drive(program, step, work, weights, self._predicted)
                 response.add(program, self._loaded, dt, work, mean, halo, True, step.second)
         if self._on_near:
             self._on_near.forcing.incoming = self._operator.forcing.incoming
@@ -86,33 +90,27 @@ class ClusterSources:
     def add_corrector(self, program: Program, step: Step) -> None:
         """Append adding to the state what they give in the step that was last predicted."""
         if self._is_acting(step):
-            self._add_drive(program, step, step.state, SAMPLE_WEIGHTS, adds=True)
+            self._add_drive(program, step, step.state, SAMPLE_WEIGHTS, self._corrected)
 
     def _is_acting(self, step: Step) -> bool:
         forcing = self._operator.forcing
-        return not step.is_quiet and bool(len(self._entries) and (forcing.points or forcing.fields))
+        return not step.is_quiet and bool(
+            (forcing.points and len(self._corrected)) or (forcing.fields and len(self._runs[0]))
+        )
 
-    def _add_drive(self, program: Program, step: Step, target: Reals, weights: Reals, adds: bool) -> None:
+    def _add_drive(self, program: Program, step: Step, target: Reals, weights: Reals, blocks: Integers) -> None:
         """A weighted sum of what the sources would give in a step, at the rates of its `SAMPLE_TIMES`."""
-        if self._spread and self._operator.forcing.points:
+        if (points := self._operator.forcing.points) and len(blocks):
             first = program.sample((step.delay + step.dt * SAMPLE_TIMES).tolist())
-            program.spread(self._spread, target, first, (step.dt * weights).tolist(), adds)
-            adds = True
+            program.spread(points.spread(self._operator.dtype), target, first, (step.dt * weights).tolist(), blocks)
         if self._operator.forcing.fields:
             held, entries = weakref.proxy(target), self._entries
 
             def add_fields(t: float) -> None:
-                held[entries] = weights @ self._fields + (held[entries] if adds else 0)
+                held[entries] += weights @ self._fields
 
             program.interrupt(add_fields)
 
     def _sample_fields(self, delay: float, dt: float, t: float) -> None:
         fields, t = self._operator.forcing.fields, t + delay
         self._fields = dt * np.array([sum(f(t + share * dt)[self._entries] for f in fields) for share in SAMPLE_TIMES])
-
-
-def _spread_on(entries: Integers, points: PointLoad, dtype: np.dtype) -> Spread:
-    """With a row for each of some entries, which is empty if no source acts there."""
-    _, rows, own = np.intersect1d(entries, points.entries, assume_unique=True, return_indices=True)
-    choice = csr_array((np.ones(len(rows)), (rows, own)), shape=(len(entries), len(points.entries)))
-    return Spread(entries, choice @ points.matrix, dtype)

@@ -80,7 +80,7 @@ class Bending:
         nodes, pending, eased = places @ mesh.points[mesh.cells], near, None
         while len(pending):
             cells, numbers = mesh.cells[pending], np.arange(len(pending))
-            moves = sum(one.moves(cells, places) for one in bent)
+            moves = np.sum([one.moves(cells, places) for one in bent], axis=0)
             nodes[pending] = places @ mesh.points[cells] + moves
             is_bad = Bends(mesh.points[cells], ORDER, numbers, moves).least_volumes(numbers) < SQUEEZED
             eased = pending[is_bad] if eased is None else eased

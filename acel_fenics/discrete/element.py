@@ -43,6 +43,7 @@ class Element:
         self.points, self.weights = (self.quadrature if first_format else self._symmetric_rule)(2 * degree)
         self.at_points = self.tabulate(self.points)
         self.mass = self.at_points.T @ (self.weights[:, None] * self.at_points)
+        self.inverse_mass = np.linalg.inv(self.mass)
         self.mass_root = np.linalg.cholesky(self.mass).T
         self.projection = np.linalg.solve(self.mass, self.at_points.T * self.weights)
         self.nodes = barycentric(self.lagrange().basix_element.points)
@@ -78,7 +79,8 @@ class Element:
         """The basis at barycentric points (n, dim + 1), shape (n, size)."""
         powers = np.array(list(exponents(self.dim + 1, self.degree)))
         counts = [math.factorial(self.degree) / math.prod(map(math.factorial, power)) for power in powers]
-        return np.array(counts) * np.prod(points[:, None, :] ** powers, axis=-1)
+        raised = points.T[..., None] ** np.arange(self.degree + 1)
+        return np.array(counts) * math.prod(own[:, power] for own, power in zip(raised, powers.T, strict=True))
 
     @cached_property
     def face_rule(self) -> tuple[Reals, Reals]:

@@ -1,109 +1,159 @@
 """Turns sources into the loads of an operator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse import eye_array
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
+from acel_fenics.discrete.clouds import Cloud, clouds
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.media import points_in
-from acel_fenics.discrete.sites import Probe, Site, find_sites, sparse_rows
 from acel_fenics.discrete.space import Space
+from acel_fenics.errors import within
+from acel_fenics.incident.inflow import Inflow
+from acel_fenics.kernel.program import CHUNK
 from acel_fenics.kernel.signals import TimeFunctions
-from acel_fenics.operators.base import Loads, PointLoad
-from acel_fenics.problem.sources import Forcing, Injection, Moment, PointSource, Source, point_sources
-from acel_fenics.problem.wavelets import resolving_times
-from acel_fenics.support.arrays import Integers, Mask, Reals
-from acel_fenics.support.logs import logger
-
-log = logger(__name__)
+from acel_fenics.mesh.box import LayeredBox
+from acel_fenics.operators.loads import Blocks, CellLoads, Loads
+from acel_fenics.problem.histories import Histories
+from acel_fenics.problem.plane_waves import PlaneWave
+from acel_fenics.problem.sources import Forcing, Source, point_sources
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
 
 NEAR = 0.6  # a source is near a cell if it is beyond no face by more than this share of the height over that face
 SOLID_RINGS = 2  # of further cells: the jumps in a solid's static field fall off more slowly than in a fluid's
 
 
-def time_function(source: PointSource) -> Callable[..., Reals]:
-    """What drives the equations. A moment is a stress, so its rate enters the equation for the stress rate."""
-    return source.wavelet.derivative if isinstance(source, Moment) else source.wavelet
-
-
 class Excitation(Loads):
-    """All sources of a run.
+    """All sources of a run. A plane wave needs the layers of a `box`, the `end` of the run and its `tolerance`.
 
     Attributes:
-        sources: The point sources.
-        strengths: The root of the energy of the rates that each adds, for a unit time function.
-        peak_rate: The greatest rate that any point source adds.
+        sources: The point sources, and one like each extended one.
+        histories: This rank's time functions.
+        strengths: The root of the energy of the rates that each adds, for a unit value; or a bound on that.
+        peak_rate: The greatest rate that any adds.
+        incident: The plane waves, which may have come in by t = 0.
     """
 
-    def __init__(self, space: Space, sources: Sequence[Source]) -> None:
-        keyed = point_sources(sources)
-        self._space, self.sources = space, list(keyed.values())
-        shapes: list[list[tuple[Group, Reals]]] = []
-        positions = {key: source.position for key, source in keyed.items()}
-        sites = find_sites(space, positions, lambda index, site: shapes.append(self._shape(self.sources[index], site)))
-        entries, matrix = sparse_rows(shapes)
-        kinds = {_kind(source): source for source in self.sources}
-        column = {kind: index for index, kind in enumerate(kinds)}
-        of_kind = eye_array(max(len(kinds), 1), format="csr")[np.array([column[_kind(s)] for s in self.sources], int)]
-        functions, self._kinds = TimeFunctions.of([time_function(source) for source in kinds.values()]), kinds
-        self.points = PointLoad(entries, (matrix.T @ of_kind).tocsr(), functions) if len(entries) else None
+    def __init__(
+        self,
+        space: Space,
+        sources: Sequence[Source],
+        box: LayeredBox | None = None,
+        end: float = 0.0,
+        tolerance: float = 0.01,
+    ) -> None:
+        self._space, self.sources = space, list(point_sources(sources).values())
+        self.histories, self._are_stresses = list[Histories](), list[bool]()
+        self._blocks, self._dual_blocks, self._energies = list[Blocks](), list[Blocks](), list[tuple[Integers, Reals]]()
+        found, self.incident = clouds(space, sources), list[Inflow]()
+        ends, holding, self.loaded = [], *np.zeros((2, space.cells.count), dtype=bool)
+        for cloud in found:
+            ends.append(self._add(cloud.histories, cloud.is_stress, parts := list(_blocks(space, cloud))))
+            for group, *_ in parts:
+                holding[group.cells] = True
+                self.loaded[group.cells] |= not cloud.is_on_faces
+        for number, source in enumerate(sources):
+            if isinstance(source, PlaneWave):
+                with within(f"sources[{number}]"):
+                    self.incident.append(inflow := Inflow(space, source, box, end, tolerance))
+                self._add(inflow.histories, False, inflow.blocks)
+                ends.append(np.inf)
 
-        duals = [[(group, _dual(space, group, values)) for group, values in shape] for shape in shapes]
-        energies = [
-            sum(a @ b / 2 for (_, a), (_, b) in zip(*pair, strict=True)) for pair in zip(shapes, duals, strict=True)
-        ]
-        self.strengths = np.sqrt(space.comm.allreduce(np.array(energies, dtype=float)))
-        self._duals = Probe(*sparse_rows(duals))
-        extremes = {kind: _extremes(source) for kind, source in kinds.items()}
-        peaks = [extremes[_kind(source)][0] for source in self.sources]
-        self.peak_rate = max(space.comm.allgather(np.max(abs(matrix.T) @ np.array(peaks), initial=0)))
-        spread_out = [source for source in sources if isinstance(source, Forcing)]
-        self.fields = tuple(partial(_volume_rates, space, forcing) for forcing in spread_out)
-        holding = np.isin(np.arange(space.cells.count), [cell for site in sites for cell in site.cells])
-        self.near_points, self.is_spread_out = near_field(space, holding, [*positions.values()]), bool(spread_out)
-        self.loaded = holding | self.is_spread_out
-        self._spread_out = spread_out
-        ends = [_quiet_from(source, peak) for source, peak in zip(self.sources, peaks, strict=True)]
-        self.quiet_from = np.inf if spread_out else max(ends, default=0.0)
-        for key, source in keyed.items():
-            if (share := extremes[_kind(source)][1]) > 2e-3:
-                message = "%s: the wavelet reaches %.1f%% of its peak by t = 0 and is cut there; delay it"
-                log.warning(message, key, 100 * share)
+        count, self._spread_out = sum(map(len, self.histories)), [one for one in sources if isinstance(one, Forcing)]
+        self.functions = TimeFunctions(
+            count, lambda t: np.hstack([np.empty((len(t), 0)), *(one(t) for one in self.histories)])
+        )
+        self.points, self._duals = (
+            CellLoads.of(one, space.layout.offsets, self.functions) for one in (self._blocks, self._dual_blocks)
+        )
+        self.strengths = np.zeros(count)
+        for columns, energies in self._energies:
+            np.add.at(self.strengths, columns, np.sqrt(energies.clip(0)))
+        del self._blocks, self._dual_blocks, self._energies
+        peaks = np.concatenate([np.empty(0), *(one.peaks for one in self.histories)])
+        rates = (
+            np.bincount(self.points.cells, self.points.sizes() * peaks[self.points.columns])
+            if self.points
+            else np.zeros(1)
+        )
+        self.peak_rate = max(space.comm.allgather(float(rates.max())))
+        self.fields = tuple(partial(_volume_rates, space, forcing) for forcing in self._spread_out)
+        positions = np.concatenate(
+            [np.empty((0, space.dim)), *(sites.positions for sites in dict.fromkeys(cloud.sites for cloud in found))]
+        )
+        self.near_points, self.is_spread_out = near_field(space, holding, positions), bool(self._spread_out)
+        self.loaded |= self.is_spread_out
+        self.quiet_from = np.inf if self._spread_out else max(ends, default=0.0)
 
     def glut(self, t: float) -> tuple[Integers, Reals]:
-        moments = [s.wavelet(t) - s.wavelet(0.0) if isinstance(s, Moment) else 0.0 for s in self._kinds.values()]
-        if not (self.points and any(moments)):
+        if not (self.points and any(self._are_stresses)):
             return np.empty(0, int), np.empty(0)
-        return self.points.entries, self.points.matrix @ np.array(moments)
+        pairs = zip(self.histories, self._are_stresses, strict=True)
+        return self.points.added(
+            np.concatenate([one.integrals(t) if is_stress else np.zeros(len(one)) for one, is_stress in pairs])
+        )
 
-    def powers(self, state: Reals) -> Reals:
-        """This rank's part of the rate at which each point source works on a state, for a unit time function."""
-        return self._duals(state)
+    def powers(self, state: Reals, is_wanted: Mask) -> Reals:
+        """The rate at which some of this rank's time functions work on a state, for a unit value."""
+        return self._duals.spread(state.dtype).gather(state, is_wanted) if self._duals else np.zeros(len(is_wanted))
 
     def spread_strength(self, t: float) -> float:
         """The root of the energy of the rates that the sources on every cell add at a time."""
         space = self._space
         return sum(abs(space.energy(_volume_rates(space, f, t), exact=False)) ** 0.5 for f in self._spread_out)
 
-    def _shape(self, source: PointSource, site: Site) -> list[tuple[Group, Reals]]:
-        """The rates of each cell's unknowns for a unit time function: the projection of a Dirac delta."""
-        is_fluid = site.choose(source.side, prefer_fluid=isinstance(source, Injection))
-        pattern, is_stress = source.amplitude * source._pattern(is_fluid), isinstance(source, Moment)
-        shares = site.shares(is_fluid)
-        return [
-            (group, self._space.point_rates(group, np.outer(basis, pattern)[None], is_stress))
-            for group, basis in shares
-        ]
+    def _add(self, histories: Histories, is_stress: bool, parts: Iterable[tuple[Group, Integers, Reals]]) -> float:
+        """Take on the rates that some functions add to some cells, and keep those that are used. It gives their end."""
+        parts, first = list(parts), sum(map(len, self.histories))
+        used = np.unique(np.concatenate([np.empty(0, int), *(columns for _, columns, _ in parts)]))
+        for group, columns, rates in parts:
+            own, rates = first + np.searchsorted(used, columns), rates.reshape(len(columns), -1)
+            dual, length = (
+                _dual(self._space, group, rates.ravel()).reshape(rates.shape),
+                group.cell_size if is_stress and group.mechanisms else -(-group.nodes * group.fields // CHUNK) * CHUNK,
+            )
+            self._blocks.append((group.cells, own, rates[:, :length]))
+            self._dual_blocks.append((group.cells, own, dual[:, :length]))
+            self._energies.append((own, np.einsum("bk,bk->b", rates, dual) / 2))
+        if len(used):
+            self.histories.append(histories[used])
+            self._are_stresses.append(is_stress)
+        return histories.end if len(histories) else 0.0
 
 
-def near_field(space: Space, holding: Mask, points: Sequence[Sequence[float]]) -> Mask:
-    """The owned cells that lie in that of sources at some points, given the cells that hold those."""
+def _blocks(space: Space, cloud: Cloud) -> Iterator[tuple[Group, Integers, Reals]]:
+    """The rates that each function adds to each cell: the sum of the projections of its points' Dirac deltas."""
+    for group, rows, basis, patterns in cloud.shares:
+        keys, which = np.unique(
+            group.cells.astype(np.int64) * len(cloud.histories) + cloud.columns[rows], return_inverse=True
+        )
+        order = np.argsort(which, kind="stable")
+        starts = np.searchsorted(which[order], np.arange(len(keys) + 1))
+        for part in chunks(len(keys), 512):
+            own, (cells, columns) = (
+                order[starts[part.start] : starts[part.stop]],
+                np.divmod(keys[part], len(cloud.histories)),
+            )
+            places = which[own] - part.start, np.arange(len(own))
+            values = np.stack(
+                [
+                    csr_array((field, places)) @ basis[own] if field.any() else np.zeros((len(cells), group.nodes))
+                    for field in patterns[own].T
+                ],
+                axis=-1,
+            )
+            some = replace(group, cells=cells)
+            yield some, columns, space.point_rates(some, values, cloud.is_stress)
+
+
+def near_field(space: Space, holding: Mask, positions: Reals) -> Mask:
+    """The owned cells that lie in that of sources at some positions, given the cells that hold those."""
     cells, near = space.cells, space.cells.with_neighbours(holding)
-    if points and cells.count:
-        positions = np.array(points, dtype=float)
+    if len(positions) and cells.count:
         nearest = positions[KDTree(positions).query(cells.centroids)[1]]
         barycentric = 1 / (space.dim + 1) + np.einsum("cvd,cd->cv", cells.gradients, nearest - cells.centroids)
         near |= barycentric.min(axis=1) > -NEAR
@@ -129,27 +179,12 @@ def _volume_rates(space: Space, forcing: Forcing, t: float) -> Reals:
 
 
 def _dual(space: Space, group: Group, unknowns: Reals) -> Reals:
-    """The product of this with any of one cell's unknowns is theirs with these, in the sense of twice the energy."""
-    (alone, dual), mass = group.apart(), space.cells.volume[group.cells[0]] * space.element.mass
-    alone.waves(dual)[:] = mass @ space.conserved(group, alone.waves(unknowns))
-    if group.mechanisms:
-        alone.borne(dual)[:] = np.einsum("nm,cmlk->cnlk", mass, space.creep(group, alone.borne(unknowns)))
+    """The product of this with any of some cells' unknowns is theirs with these, in the sense of twice the energy."""
+    (alone, dual), volumes = group.apart(), space.cells.volume[group.cells, None, None]
+    alone.waves(dual)[:] = volumes * (space.element.mass @ space.conserved(group, alone.waves(unknowns), exact=False))
+    if group.mechanisms and alone.borne(unknowns).any():
+        strains = space.creep(group, alone.borne(unknowns))
+        alone.borne(dual)[:] = volumes[..., None] * np.einsum(
+            "nm,cmlk->cnlk", space.element.mass, strains, optimize=True
+        )
     return dual
-
-
-def _quiet_from(source: PointSource, peak: float) -> float:
-    end = source.wavelet.span[1]
-    return end if abs(time_function(source)(end)) <= 1e-9 * peak else np.inf
-
-
-def _kind(source: PointSource) -> tuple[int, bool]:
-    """Sources of one kind have the same time function."""
-    return id(source.wavelet), isinstance(source, Moment)
-
-
-def _extremes(source: PointSource) -> tuple[float, float]:
-    """The peak of its time function, and the share of its own peak that the wavelet reaches by t = 0."""
-    wavelet, times = source.wavelet, resolving_times(source.wavelet, *source.wavelet.span)
-    sizes = np.abs(wavelet(times))
-    before = max(np.abs(wavelet(0.0)), sizes[times < 0].max(initial=0))
-    return np.abs(time_function(source)(times)).max(), before / sizes.max()

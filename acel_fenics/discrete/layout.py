@@ -106,6 +106,7 @@ class Layout:
 
     Attributes:
         offsets: Where each owned cell starts in the state.
+        group_of: The place of its group among the `groups`.
         size: The length of a state.
     """
 
@@ -115,7 +116,7 @@ class Layout:
         classes = np.ravel_multi_index([*features, media.creep.counts, cells.bends.is_curved], _FEATURES)[order]
         self.groups: list[Group] = []
         self.offsets = np.zeros(cells.count, dtype=np.int64)
-        self._group_of = np.zeros(cells.count, dtype=np.int16)
+        self.group_of = np.zeros(cells.count, dtype=np.int16)
         start = 0
         for code in np.unique(classes):
             symmetry, varies, bits, damping_varies, sponge, mechanisms, curved = map(
@@ -125,7 +126,7 @@ class Layout:
             kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge), mechanisms, bool(curved)
             group = Group(*kind, members, start, element.size, cells.dim)
             self.offsets[members] = start + group.cell_size * np.arange(len(members))
-            self._group_of[members] = len(self.groups)
+            self.group_of[members] = len(self.groups)
             self.groups.append(group)
             start += group.cell_size * len(members)
         self.size = start + ALIGNMENT
@@ -138,11 +139,11 @@ class Layout:
 
     def unknowns(self) -> Integers:
         """How many each owned cell has."""
-        return np.array([group.unknowns for group in self.groups], dtype=int)[self._group_of]
+        return np.array([group.unknowns for group in self.groups], dtype=int)[self.group_of]
 
     def single(self, cell: int) -> Group:
         """One cell, as a group."""
-        return replace(self.groups[self._group_of[cell]], cells=np.array([cell]), start=int(self.offsets[cell]))
+        return replace(self.groups[self.group_of[cell]], cells=np.array([cell]), start=int(self.offsets[cell]))
 
 
 def _morton_codes(cells: Cells) -> Integers:

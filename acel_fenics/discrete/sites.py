@@ -1,111 +1,101 @@
 """Places points in the mesh, so that one on a face, edge or vertex counts once on any number of ranks."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from acel_fenics.discrete.layout import Group
 from acel_fenics.discrete.space import Space
-from acel_fenics.errors import InputError, format_point, on_all_ranks, raise_together
+from acel_fenics.errors import format_point, raise_together
 from acel_fenics.problem.placement import MediumName
-from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals, spans
 
 Terms = tuple[Integers | int, Integers, Reals]  # rows and entries of the state, which broadcast to their values
 
 
-@dataclass(frozen=True)
-class Site:
-    """The cells that hold a point.
+class Sites:
+    """The cells that hold some points.
 
     Attributes:
-        counts: How many solid and how many fluid cells hold it, on all ranks together.
-        cells: Those on this rank.
-        basis: The values of their polynomials at the point, shape (cells, nodes).
+        counts: How many solid and how many fluid cells hold each, on all ranks together; shape (points, 2).
+        index: For each of this rank's finds, in their order: the point,
+        cells: its cell,
+        barycentric: and where in that it is.
+        faults: What is wrong with any, by their numbers. They are the same on all ranks.
     """
 
-    space: Space
-    counts: list[int]
-    cells: Integers
-    basis: Reals
+    def __init__(self, space: Space, positions: ArrayLike) -> None:
+        self._space, self.positions = space, np.array(positions, dtype=float).reshape(-1, space.dim)
+        index, cells, barycentric = space.cells.locate(self.positions)
+        # A point on the edge of an absorbing layer belongs to the cells that are not in it.
+        is_outer = space.in_layers[cells]
+        has_inner = space.comm.allreduce(np.bincount(index[~is_outer], minlength=len(self.positions))) > 0
+        kept = np.flatnonzero(~(is_outer & has_inner[index]))
+        kept = kept[np.argsort(index[kept], kind="stable")]
+        self.index, self.cells, self.barycentric = index[kept], cells[kept], barycentric[kept]
+        counts = np.bincount(2 * self.index + space.media.is_fluid[self.cells], minlength=2 * len(self.positions))
+        self.counts = space.comm.allreduce(counts.reshape(-1, 2))
 
-    def touches(self, is_fluid: bool) -> bool:
-        """Whether the point is in or on that medium."""
-        return bool(self.counts[int(is_fluid)])
+        self.faults: dict[int, str] = {}
+        beyond = np.maximum(space.interior[0] - self.positions, self.positions - space.interior[1])
+        in_layer = (beyond > 1e-6 * np.ptp(space.interior, axis=0)).any(axis=1) & bool(space.absorber.slabs)
+        whole, interior = (" to ".join(map(format_point, box)) for box in (space.cells.bounds, space.interior))
+        self.refuse(~self.counts.any(axis=1), f"position {{}} is outside the mesh, {whole}")
+        self.refuse(in_layer, f"position {{}} is outside {interior}, in an absorbing layer")
 
-    def choose(self, side: MediumName | None, prefer_fluid: bool) -> bool:
-        """Whether to take the fluid: on the named `side`, or else in the preferred medium if it is there."""
-        is_fluid = prefer_fluid if side is None else side == "fluid"
-        if side is not None and not self.touches(is_fluid):
-            raise InputError(f"side is {side!r}, but no {side} is at this position")
-        return is_fluid if self.touches(is_fluid) else not is_fluid
+    def refuse(self, points: Mask | Integers, fault: str) -> None:
+        """Note a fault of some, in which ``{}`` stands for the position, unless they have one already."""
+        for number in np.arange(len(self.positions))[points].tolist():
+            self.faults.setdefault(number, fault.format(format_point(self.positions[number])))
 
-    def shares(self, is_fluid: bool) -> Iterator[tuple[Group, Reals]]:
-        """Each of this rank's cells of one medium, with its equal share of the basis values."""
-        for cell, basis in zip(self.cells, self.basis, strict=True):
-            if self.space.media.is_fluid[cell] == is_fluid:
-                yield self.space.layout.single(cell), basis / self.counts[int(is_fluid)]
+    def choose(self, points: Integers, sides: Integers, prefer_fluid: Mask | bool) -> Mask:
+        """Whether each of some is to take the fluid: on its side, or else in the preferred medium if that is there.
 
+        The `sides` are as `side_number` gives them.
+        """
+        is_fluid = np.where(sides < 0, prefer_fluid, sides == 1)
+        touches = self.counts[points, is_fluid.astype(int)] > 0
+        for number, side in enumerate(("solid", "fluid")):
+            self.refuse(points[~touches & (sides == number)], f"side is {side!r}, but no {side} is at this position")
+        return is_fluid == touches
 
-def find_sites(
-    space: Space, points: Mapping[str, Sequence[float]], use: Callable[[int, Site], None] = lambda number, site: None
-) -> list[Site]:
-    """Place points, given by the key that an error is to name. One error names all that are misplaced.
+    def shares(self, points: Integers, is_fluid: Mask) -> Iterator[tuple[Group, Integers, Reals]]:
+        """For some points, each in one medium: this rank's cells that hold them, one class at a time.
 
-    `use` is given the number and the site of each that has one, and must not communicate. What it refuses joins
-    that error.
-    """
-    positions = np.array(list(points.values()), dtype=float).reshape(-1, space.dim)
-    sites = _sites(space, positions)
-    beyond = np.maximum(space.interior[0] - positions, positions - space.interior[1])
-    in_layer = (beyond > 1e-6 * np.ptp(space.interior, axis=0)).any(axis=1) & bool(space.absorber.slabs)
-    whole, interior = (" to ".join(map(format_point, box)) for box in (space.cells.bounds, space.interior))
-    faults: dict[int, str] = {}
-    with on_all_ranks(space.comm):
-        for number, (position, site) in enumerate(zip(positions.tolist(), sites, strict=True)):
-            try:
-                if not any(site.counts):
-                    raise InputError(f"position {format_point(position)} is outside the mesh, {whole}")
-                if in_layer[number]:
-                    raise InputError(f"position {format_point(position)} is outside {interior}, in an absorbing layer")
-                use(number, site)
-            except InputError as error:
-                faults[number] = str(error)
-    faults = {number: fault for found in space.comm.allgather(faults) for number, fault in found.items()}
-    keys = list(points)
-    raise_together([(keys[number], faults[number]) for number in sorted(faults)], "points cannot be placed")
-    return sites
+        The cells may repeat. With them come the place of each one's point among those, and its share of the basis.
+        """
+        first, last = (np.searchsorted(self.index, points, side) for side in ("left", "right"))
+        finds, which = spans(first, last - first), np.repeat(np.arange(len(points)), last - first)
+        classes = np.where(
+            self._space.media.is_fluid[self.cells[finds]] == is_fluid[which],
+            self._space.layout.group_of[self.cells[finds]],
+            -1,
+        )
+        for number in np.unique(classes[classes >= 0]):
+            own, rows = finds[classes == number], which[classes == number]
+            basis = (
+                self._space.element.tabulate(self.barycentric[own])
+                / self.counts[points[rows], is_fluid[rows].astype(int), None]
+            )
+            yield replace(self._space.layout.groups[number], cells=self.cells[own]), rows, basis
 
-
-def _sites(space: Space, positions: Reals) -> list[Site]:
-    index, cells, barycentric = space.cells.locate(positions)
-    # A point on the edge of an absorbing layer belongs to the cells that are not in it.
-    is_damped = (space.absorber.axes[cells] > 0) | (space.absorber.sponge[cells] > 0)
-    has_undamped = space.comm.allreduce(np.bincount(index[~is_damped], minlength=len(positions))) > 0
-    index, cells, barycentric = (found[~(is_damped & has_undamped[index])] for found in (index, cells, barycentric))
-    counts = np.zeros((len(positions), 2), dtype=int)
-    np.add.at(counts, (index, space.media.is_fluid[cells].astype(int)), 1)
-    totals = space.comm.allreduce(counts).tolist()
-    order = np.argsort(index, kind="stable")
-    cells, basis = cells[order], space.element.tabulate(barycentric)[order]
-    ends = np.searchsorted(index[order], np.arange(len(positions) + 1)).tolist()
-    return [Site(space, count, cells[a:b], basis[a:b]) for count, a, b in zip(totals, ends, ends[1:], strict=False)]
+    def require_sound(self, owners: Integers, key_of: Callable[[int], str]) -> None:
+        """One error names all that have a misplaced point, given the number of each point's owner and their keys."""
+        first = {int(owners[number]): self.faults[number] for number in sorted(self.faults, reverse=True)}
+        raise_together([(key_of(owner), first[owner]) for owner in sorted(first)], "points cannot be placed")
 
 
-def sparse_rows(rows: Sequence[Sequence[tuple[Group, Reals]]]) -> tuple[Integers, csr_array]:
-    """Vectors that are given on single cells, as the entries of the state that any touches and a matrix on those."""
-    terms = [
-        (number, group.start + np.arange(values.size), values.ravel())
-        for number, pieces in enumerate(rows)
-        for group, values in pieces
-    ]
-    return gathered_rows(terms, len(rows))
+def side_number(side: MediumName | None) -> int:
+    """-1 for none, 0 for the solid and 1 for the fluid."""
+    return -1 if side is None else int(side == "fluid")
 
 
 def gathered_rows(terms: Sequence[Terms], count: int) -> tuple[Integers, csr_array]:
-    """Likewise from the terms of so many vectors."""
+    """So many vectors, as the entries of the state that any touches and a matrix on those."""
     kept = [[np.broadcast_to(part, term[2].shape)[term[2] != 0] for part in term] for term in terms]
     row, column, value = (np.concatenate([np.empty(0, int), *(term[k] for term in kept)]) for k in range(3))
     is_used = np.zeros(column.max(initial=0) + 1, dtype=bool)
@@ -115,7 +105,7 @@ def gathered_rows(terms: Sequence[Terms], count: int) -> tuple[Integers, csr_arr
 
 
 class Probe:
-    """Gives this rank's part of a state's products with vectors, from their `sparse_rows`."""
+    """Gives this rank's part of a state's products with vectors, from their `gathered_rows`."""
 
     def __init__(self, entries: Integers, matrix: csr_array) -> None:
         self._entries = entries

@@ -1,6 +1,8 @@
 """A problem discretised in space: all that an operator is built from."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +21,7 @@ from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.medium import Material
-from acel_fenics.support.arrays import Reals
+from acel_fenics.support.arrays import Mask, Reals
 
 
 def sampled_box(cells: Cells, slabs: Sequence[Slab]) -> Reals | None:
@@ -67,6 +69,23 @@ class Space:
         """Each owned cell's stable step is about this times the radius of the integrator's stability region."""
         return time_scales(self.cells, self.media, self.absorber, self.element.degree)
 
+    @cached_property
+    def in_layers(self) -> Mask:
+        """Whether each owned cell belongs to an absorbing layer."""
+        centres = self.cells.centroids
+        return (
+            (self.absorber.axes > 0)
+            | (self.absorber.sponge > 0)
+            | (centres != centres.clip(*self.interior)).any(axis=1)
+        )
+
+    def spacing_near(self, low: Reals, high: Reals) -> float:
+        """That of the vertices of the smaller cells in a box, on any rank."""
+        corners = self.cells.corners
+        near = np.flatnonzero(((corners.max(axis=1) >= low) & (corners.min(axis=1) <= high)).all(axis=1))
+        edges = np.concatenate(self.comm.allgather(self.cells.longest_edges(near)))
+        return float(np.quantile(edges, 0.1) / np.sqrt(2)) if len(edges) else math.inf
+
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""
         return self.with_materials(self.materials, Cells(mesh, self.boundaries.periodic, not self.curved_count))
@@ -80,12 +99,13 @@ class Space:
         """Velocity and stress from momentum and strain, both of shape (cells, nodes, fields)."""
         return self._weigh(group, self._moduli(group), conserved)
 
-    def conserved(self, group: Group, waves: Reals) -> Reals:
-        """The inverse of `response`. Where the material varies, it is found by conjugate gradients."""
-        moduli = self._moduli(group)
-        compliance = np.linalg.inv(moduli)
-        guess = self._weigh(group, compliance, waves)
-        if not group.varies:
+    def conserved(self, group: Group, waves: Reals, exact: bool = True) -> Reals:
+        """The inverse of `response`. Where the material varies, an `exact` one is found by conjugate gradients."""
+        distinct, which = np.unique(group.cells, return_inverse=True)
+        moduli = self._moduli(replace(group, cells=distinct))
+        compliance = np.linalg.inv(moduli)[which]
+        guess, moduli = self._weigh(group, compliance, waves), moduli[which] if exact else moduli
+        if not (group.varies and exact):
             return guess
 
         def dot(a: Reals, b: Reals) -> Reals:
@@ -124,7 +144,7 @@ class Space:
 
         A stress is one that no mechanism relaxes, so it enters what each bears as well as the whole.
         """
-        (alone, rates), deltas = group.apart(), np.linalg.solve(self.element.mass, values)
+        (alone, rates), deltas = group.apart(), self.element.inverse_mass @ values
         deltas /= self.cells.volume[group.cells, None, None]
         if is_stress:
             alone.waves(rates)[:] = deltas = self.per_volume(group, deltas)

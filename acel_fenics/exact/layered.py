@@ -16,6 +16,7 @@ from acel_fenics.problem.medium import Material
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import Attenuation
 from acel_fenics.problem.sources import Force, Injection, Moment, PointSource
+from acel_fenics.problem.wavelets import telling_span
 from acel_fenics.support.arrays import Reals, chunks
 from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
@@ -92,7 +93,7 @@ class _Drives:
     """
 
     def __init__(self, sources: Sequence[PointSource], dim: int, duration: float, damping: float) -> None:
-        briefest = min(np.ptp(source.wavelet.span) for source in sources)
+        briefest = min(np.ptp(telling_span(source.wavelet)) for source in sources)
         margin = (PERIOD - 1) * duration / 2
         before = 2 ** int(np.clip(np.log2(2000 * margin / briefest), 14, 19))  # samples in the margin
         step = margin / before

@@ -22,6 +22,7 @@ from acel_fenics.problem.constants import sample_material
 from acel_fenics.problem.medium import Material, Points, Symmetry
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.sources import Injection
+from acel_fenics.problem.wavelets import telling_span
 from acel_fenics.support.arrays import Reals
 from acel_fenics.traces import Traces
 
@@ -86,12 +87,12 @@ def scattered_traces(
         raise InputError(
             "exact scattering needs one fluid layer, and spheres that are each inside the last about one centre"
         )
-    start, *ends = np.array([one.position for one in (source, *receivers)], dtype=float) - spheres[0].center  # type: ignore[attr-defined]
+    start, *ends = np.subtract([source.position, *(one.position for one in receivers)], spheres[0].center, dtype=float)  # type: ignore[attr-defined]
     distances = np.linalg.norm([start, *ends], axis=1)
     if not isinstance(source, Injection) or distances.min() <= radii[0]:
         raise InputError("exact scattering needs an injection and receivers outside the bodies")
 
-    step = min(np.ptp(source.wavelet.span), times.max()) / 400
+    step = min(np.ptp(telling_span(source.wavelet)), times.max()) / 400
     count = next_fast_len(int(PERIODS * times.max() / step), real=True)
     damping, own = DIGITS / (count * step), step * np.arange(count)
     s = damping + 2j * np.pi * rfftfreq(count, step)

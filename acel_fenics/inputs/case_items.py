@@ -1,6 +1,6 @@
 """Builds the objects that the tables of a case file stand for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from acel_fenics.errors import InputError, unknown, within
@@ -12,11 +12,14 @@ from acel_fenics.inputs.surveys.wavelets import read_wavelet
 from acel_fenics.mesh.bodies import Body, ClosedSurface, Isosurface
 from acel_fenics.mesh.box import Layer
 from acel_fenics.mesh.shapes import Box, Cylinder, Sphere
-from acel_fenics.problem.receivers import Receiver, receiver_grid, receiver_line
-from acel_fenics.problem.settings import Output, Slice
-from acel_fenics.problem.shots import Shot, shot_line
-from acel_fenics.problem.sources import DoubleCouple, Force, Injection, Moment, PointSource
-from acel_fenics.problem.wavelets import Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
+from acel_fenics.problem.fibres import fibre
+from acel_fenics.problem.plane_waves import PlaneWave
+from acel_fenics.problem.receivers import Quantity, Receiver, receiver_grid, receiver_line
+from acel_fenics.problem.settings import Map, Output, Slice
+from acel_fenics.problem.shots import Shot, full_matrix, shot_line
+from acel_fenics.problem.sources import DoubleCouple, Force, Injection, Moment, Source
+from acel_fenics.problem.transducers import Aperture, PhasedArray, Transducer, receiver_array
+from acel_fenics.problem.wavelets import ContinuousWave, Gaussian, Ricker, Sampled, SmoothStep, ToneBurst, Wavelet
 from acel_fenics.support.options import build, parameters
 
 Kinds = Mapping[str, Callable[..., Any]]
@@ -27,6 +30,7 @@ WAVELETS: Kinds = {
     "gaussian": Gaussian,
     "smooth_step": SmoothStep,
     "tone_burst": ToneBurst,
+    "continuous_wave": ContinuousWave,
     "sampled": Sampled,
 }
 SOURCES: Kinds = {
@@ -34,9 +38,20 @@ SOURCES: Kinds = {
     "force": Force,
     "moment": Moment,
     "double_couple": DoubleCouple,
+    "transducer": Transducer,
+    "array": PhasedArray,
+    "plane_wave": PlaneWave,
     "file": read_sources,
 }
-RECEIVERS: Kinds = {"point": Receiver, "line": receiver_line, "grid": receiver_grid, "file": read_receivers}
+RECEIVERS: Kinds = {
+    "point": Receiver,
+    "line": receiver_line,
+    "grid": receiver_grid,
+    "transducer": Aperture,
+    "array": receiver_array,
+    "fibre": fibre,
+    "file": read_receivers,
+}
 
 
 def table_at(parent: Mapping[str, Any], key: str, required: bool = True) -> dict[str, Any]:
@@ -66,7 +81,7 @@ def items[T](parent: Mapping[str, Any], key: str, make: Callable[[dict[str, Any]
     return made
 
 
-def sources(table: dict[str, Any]) -> list[PointSource]:
+def sources(table: dict[str, Any]) -> list[Source]:
     """One source, or all that a file holds."""
     built = {"wavelet": _wavelet(table_at(table, "wavelet"))} if "wavelet" in table else {}
     made = _of_kind(SOURCES, table, "file" if "file" in table else None, **built)
@@ -87,7 +102,7 @@ def stations(parent: Mapping[str, Any], key: str) -> list[Any]:
 
 def shots(table: dict[str, Any], dimension: int | None) -> list[Shot]:
     """One shot, a line of them, or those in the headers of a file, which gives their sources their positions."""
-    kinds: Kinds = {"shot": Shot, "line": shot_line, "file": read_shots}
+    kinds: Kinds = {"shot": Shot, "line": shot_line, "file": read_shots, "full_matrix": _full_matrix}
     default = "file" if "file" in table else "line" if "count" in table else "shot"
     built: dict[str, Any] = {}
     if table.get("kind", default) != "file":
@@ -143,7 +158,16 @@ def output(case: Mapping[str, Any]) -> Output:
     """The ``[output]`` table."""
     table = table_at(case, "output", required=False)
     with within("output"):
-        return build(Output, table, slices=items(table, "slices", lambda plane: build(Slice, plane)))
+        return build(
+            Output,
+            table,
+            slices=items(table, "slices", lambda plane: build(Slice, plane)),
+            maps=items(table, "maps", lambda one: build(Map, one)),
+        )
+
+
+def _full_matrix(name: str, sources: Sequence[Any], record: Sequence[Quantity] | None = None) -> list[Shot]:
+    return full_matrix(name, sources[0] if len(sources) == 1 else None, record)  # type: ignore[arg-type]
 
 
 def _wavelet(table: dict[str, Any]) -> Wavelet:

@@ -13,34 +13,54 @@ void run(int64_t count, const struct call *call) {
   for (; count > 0; count--, call++) call->routine(call->count, call->first, call->second, call->job);
 }
 
-/* A sparse matrix by rows, with a column for each time function. */
-struct matrix {
-  const int64_t *starts, *columns;
-  const double *values;
-  int64_t width;
+/* Blocks of values, each on consecutive entries of a state and for one time function. */
+struct blocks {
+  const int64_t *offsets, *columns, *starts;
+  const REAL *values;
+  int64_t width; /* the number of time functions */
 };
-PUBLISH(matrix, MEMBER(matrix, starts), MEMBER(matrix, columns), MEMBER(matrix, values), MEMBER(matrix, width));
+PUBLISH(blocks, MEMBER(blocks, offsets), MEMBER(blocks, columns), MEMBER(blocks, starts), MEMBER(blocks, values),
+        MEMBER(blocks, width));
 
 struct spreading {
   REAL *target;
   const double *samples; /* of the time functions, at each of some times */
   double weights[MOST_SAMPLES];
-  int32_t times, adds;
+  int32_t times;
 };
 PUBLISH(spreading, MEMBER(spreading, target), MEMBER(spreading, samples), MEMBER(spreading, weights),
-        MEMBER(spreading, times), MEMBER(spreading, adds));
+        MEMBER(spreading, times));
 
-/* Put the matrix, times a weighted sum of the samples, into some entries of a state; or add it to them. */
-void spread(int64_t count, const int64_t *entries, const struct matrix *matrix, const struct spreading *job) {
-  double strengths[matrix->width + 1];
-  for (int64_t column = 0; column < matrix->width; column++) {
-    strengths[column] = 0;
-    for (int k = 0; k < job->times; k++) strengths[column] += job->weights[k] * job->samples[k * matrix->width + column];
+enum { CHUNK = 8 }; /* the length of every block is a multiple of this */
+typedef REAL chunk __attribute__((vector_size(CHUNK * sizeof(REAL)), aligned(sizeof(REAL)), may_alias));
+
+/* Add some blocks to a state, each times a weighted sum of its function's samples. One that is at rest costs little. */
+void spread(int64_t count, const int64_t *chosen, const struct blocks *blocks, const struct spreading *job) {
+  for (; count > 0; count--, chosen++) {
+    double sum = 0;
+    for (int k = 0; k < job->times; k++) sum += job->weights[k] * job->samples[k * blocks->width + blocks->columns[*chosen]];
+    const REAL strength = sum;
+    if (__builtin_fabs(strength) < TINY) continue;
+    chunk *to = (chunk *)(job->target + blocks->offsets[*chosen]);
+    const chunk *from = (const chunk *)(blocks->values + blocks->starts[*chosen]);
+    for (int64_t k = 0; k < (blocks->starts[*chosen + 1] - blocks->starts[*chosen]) / CHUNK; k++) to[k] += strength * from[k];
   }
-  for (int64_t row = 0; row < count; row++) {
-    double sum = job->adds ? job->target[entries[row]] : 0;
-    for (int64_t k = matrix->starts[row]; k < matrix->starts[row + 1]; k++)
-      sum += matrix->values[k] * strengths[matrix->columns[k]];
-    job->target[entries[row]] = sum;
+}
+
+/* The transpose: add each block's product with a state to its function's sum, unless that is NaN. */
+void gather(int64_t count, const struct blocks *blocks, const REAL *state, double *sums) {
+  for (int64_t block = 0; block < count; block++) {
+    double *sum = sums + blocks->columns[block];
+    if (*sum != *sum) continue;
+    const chunk *first = (const chunk *)(state + blocks->offsets[block]);
+    const chunk *second = (const chunk *)(blocks->values + blocks->starts[block]);
+    chunk total = {0};
+    for (int64_t k = 0; k < (blocks->starts[block + 1] - blocks->starts[block]) / CHUNK; k++) total += first[k] * second[k];
+    for (int k = 0; k < CHUNK; k++) *sum += total[k];
   }
+}
+
+/* Zero some runs of a state. */
+void clear(int64_t count, const int64_t *offsets, const int64_t *lengths, const struct spreading *job) {
+  for (int64_t run = 0; run < count; run++) __builtin_memset(job->target + offsets[run], 0, lengths[run] * sizeof(REAL));
 }

@@ -7,39 +7,53 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from acel_fenics.kernel import build
 from acel_fenics.kernel.members import require_like
 from acel_fenics.kernel.signals import Signals, TimeFunctions
-from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
+CHUNK = 8  # as in the C
 MOST_SAMPLES = 3  # of the time functions, in one sum
 Call = tuple[int, int, int, int]  # ``struct call`` up to its job: the routine, a count and two addresses
 Action = Callable[[float], None]  # is given the time that the program is run at
 
 
-class _Matrix(ctypes.Structure):
-    _fields_ = (*((name, ctypes.c_void_p) for name in ("starts", "columns", "values")), ("width", ctypes.c_int64))
+class _Blocks(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("offsets", "columns", "starts", "values")),
+        ("width", ctypes.c_int64),
+    )
 
 
 class _Spreading(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("target", "samples")),
         ("weights", ctypes.c_double * MOST_SAMPLES),
-        *((name, ctypes.c_int32) for name in ("times", "adds")),
+        ("times", ctypes.c_int32),
     )
 
 
 class Spread:
-    """A sparse map from time functions to some entries of a state."""
+    """The blocks of a `CellLoads` as ``struct blocks``. They are scaled to suit single precision."""
 
-    def __init__(self, entries: Integers, matrix: csr_array, dtype: np.dtype) -> None:
-        indices = [np.array(array, dtype=np.int64) for array in (entries, matrix.indptr, matrix.indices)]
-        self._arrays = [*indices, np.array(matrix.data, dtype=float)]
-        first, *others = (array.ctypes.data for array in self._arrays)
-        self._matrix = _Matrix(*others, matrix.shape[1])
-        self.call: Call = address_of(_library(dtype.name).spread), len(entries), first, ctypes.addressof(self._matrix)
+    def __init__(self, loads: Any, dtype: np.dtype) -> None:
+        self.scale, self._library = float(loads.sizes().max()) or 1.0, _library(dtype.name)
+        indices = [np.array(array, dtype=np.int64) for array in (loads.offsets, loads.columns, loads.starts)]
+        if (loads.starts % CHUNK).any():
+            raise ValueError(f"a block's length must be a multiple of {CHUNK}")
+        values = np.multiply(loads.values, 1 / self.scale, out=np.empty(len(loads.values), dtype), casting="same_kind")
+        self._arrays = [*indices, values]
+        self.blocks = _Blocks(*(array.ctypes.data for array in self._arrays), loads.functions.count)
+        self.count = len(loads.offsets)
+
+    def gather(self, state: Reals, is_wanted: Mask) -> Reals:
+        """For some of the time functions, the product of a state with their blocks; zero for the rest."""
+        sums, pointer = np.where(is_wanted, 0, np.nan), ctypes.c_void_p
+        self._library.gather(
+            ctypes.c_int64(self.count), ctypes.byref(self.blocks), pointer(state.ctypes.data), pointer(sums.ctypes.data)
+        )
+        return np.where(is_wanted, self.scale * sums, 0)
 
 
 class Program:
@@ -54,7 +68,7 @@ class Program:
     """
 
     def __init__(self, dtype: np.dtype, dt: float, functions: TimeFunctions | None = None) -> None:
-        self._run, self._signals = _library(dtype.name).run, Signals(functions or TimeFunctions.of(), dt)
+        self._library, self._signals = _library(dtype.name), Signals(functions or TimeFunctions.of(), dt)
         self._pieces: list[list[tuple[int, ...]] | Action] = []
         self._held: list[Any] = []
         self._sampled: list[tuple[_Spreading, int]] = []
@@ -77,12 +91,25 @@ class Program:
         """Have the time functions sampled that long after the time of a run, and give the number of the first."""
         return self._signals.add(delays)
 
-    def spread(self, spread: Spread, target: Reals, first: int, weights: Sequence[float], adds: bool) -> None:
-        """Append putting into a state, or adding to it, a weighted sum of the samples from the `first` on."""
-        job = _Spreading(target.ctypes.data, None, tuple(weights), len(weights), adds)
+    def spread(
+        self, spread: Spread, target: Reals, first: int, weights: Sequence[float], chosen: Integers | None = None
+    ) -> None:
+        """Append adding some blocks to a state, times a weighted sum of the samples from the `first` on."""
+        job = _Spreading(target.ctypes.data, None, tuple(spread.scale * weight for weight in weights), len(weights))
+        chosen = np.arange(spread.count) if chosen is None else np.array(chosen, dtype=np.int64)
         self._sampled.append((job, first))
-        self._held.append(spread)
-        self.add(spread.call, job)
+        self._held += [spread, chosen]
+        self.add(
+            (address_of(self._library.spread), len(chosen), chosen.ctypes.data, ctypes.addressof(spread.blocks)), job
+        )
+
+    def clear(self, target: Reals, offsets: Integers, lengths: Integers) -> None:
+        """Append zeroing some runs of a state."""
+        self._held += (runs := [np.array(values, dtype=np.int64) for values in (offsets, lengths)])
+        self.add(
+            (address_of(self._library.clear), len(offsets), runs[0].ctypes.data, runs[1].ctypes.data),
+            _Spreading(target.ctypes.data),
+        )
 
     def run(self, t: float) -> None:
         """Do it all. Nothing may be appended afterwards."""
@@ -101,7 +128,7 @@ class Program:
 
     def _compiled(self, calls: list[tuple[int, ...]]) -> Action:
         self._held.append(table := np.array(calls, dtype=np.uint64))
-        run = partial(self._run, ctypes.c_int64(len(calls)), ctypes.c_void_p(table.ctypes.data))
+        run = partial(self._library.run, ctypes.c_int64(len(calls)), ctypes.c_void_p(table.ctypes.data))
         calls.clear()
         return lambda t: run()
 
@@ -138,8 +165,10 @@ def address_of(routine: Any) -> int:
 
 @cache
 def _library(dtype: str) -> ctypes.CDLL:
-    real = "float" if dtype == "float32" else "double"
-    library = build.library("program", f"#define REAL {real}\n#define MOST_SAMPLES {MOST_SAMPLES}\n")
-    require_like(library, "matrix", _Matrix)
+    real, tiny = ("float", 1e-30) if dtype == "float32" else ("double", 1e-290)  # less would make subnormal numbers
+    library = build.library(
+        "program", f"#define REAL {real}\n#define TINY {tiny}\n#define MOST_SAMPLES {MOST_SAMPLES}\n"
+    )
+    require_like(library, "blocks", _Blocks)
     require_like(library, "spreading", _Spreading)
     return library

@@ -13,6 +13,7 @@ from acel_fenics.marching import schedule, stability
 from acel_fenics.planning.discretisation import Discretised
 from acel_fenics.problem.settings import Solver
 from acel_fenics.problem.sources import Moment
+from acel_fenics.problem.wavelets import telling_span
 from acel_fenics.support.logs import logger
 
 log = logger(__name__)
@@ -84,6 +85,6 @@ def _round_off(space: Space, omega: float, solver: Solver, excitation: Excitatio
 
 
 def _lasts(source: Moment) -> bool:
-    start, end = source.wavelet.span
+    start, end = telling_span(source.wavelet)
     values = np.abs(source.wavelet(np.linspace(start, end, 101)))
     return bool(values[-1] > 0.1 * values.max())

@@ -6,6 +6,7 @@ import numpy as np
 
 from acel_fenics.discrete.wavefield import Field, Wavefield
 from acel_fenics.marching.setup import Setup
+from acel_fenics.problem.fibres import Gauge
 from acel_fenics.traces import Traces, by_quantity
 
 PROBES, LOOKS = 256, 25
@@ -22,7 +23,7 @@ class Amplitudes:
         self._points = np.random.default_rng(0).uniform(low, high, (PROBES, setup.space.dim))
         self._every = max(1, setup.schedule.steps // LOOKS)
         self._omega = setup.spectrum.central if setup.spectrum else 2 * np.pi / setup.problem.time.end
-        has_strain = any("strain" in (receiver.record or ()) for receiver in setup.problem.receivers)
+        has_strain = any("strain" in (one.record or ()) or isinstance(one, Gauge) for one in setup.problem.receivers)
         self._peaks = {letter: np.zeros(PROBES) for letter in "pv" + "e" * has_strain}
 
     def __call__(self, wavefield: Wavefield) -> None:
@@ -38,7 +39,7 @@ class Amplitudes:
     def by_quantity(self) -> dict[str, float]:
         """By the letter that a channel's quantity starts with."""
         strong = {letter: float(np.quantile(peaks, STRONG)) for letter, peaks in self._peaks.items()}
-        return strong | {"u": strong["v"] / self._omega}
+        return strong | {"u": strong["v"] / self._omega, "r": strong.get("e", 0) * self._omega}
 
 
 def errors(traces: Traces, finer: Traces, amplitudes: Mapping[str, float]) -> tuple[dict[str, float], list[str]]:

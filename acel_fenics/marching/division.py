@@ -11,8 +11,8 @@ from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
 from acel_fenics.implicit.system import SplitSystem
 from acel_fenics.marching.schedule import Schedule
-from acel_fenics.operators.base import Loads
 from acel_fenics.operators.fast import FastOperator
+from acel_fenics.operators.loads import Loads
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.problem.settings import Solver
 from acel_fenics.support.arrays import Integers, Mask

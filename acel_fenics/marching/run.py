@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from acel_fenics.discrete.maps import Gatherer, gatherers
 from acel_fenics.discrete.prescribed import fill_state
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import RunError, on_all_ranks, within
@@ -21,7 +22,7 @@ from acel_fenics.marching.watch import EnergyWatch, Unstable
 from acel_fenics.outputs import resume
 from acel_fenics.outputs.checkpoint import Checkpoint
 from acel_fenics.outputs.files import describe, provenance
-from acel_fenics.outputs.folder import RunFolder
+from acel_fenics.outputs.folder import Records, RunFolder
 from acel_fenics.problem.settings import PML, Output
 from acel_fenics.support.arrays import Reals
 from acel_fenics.support.logs import logger
@@ -43,17 +44,24 @@ class Run:
         folder: That of the last run, if it had one.
     """
 
-    def __init__(self, setup: Setup, output: Output) -> None:
-        self.setup, self.output = setup, output
+    def __init__(self, setup: Setup, output: Output, has_maps: bool = True) -> None:
+        self.setup, self.output, self.has_maps = setup, output, has_maps
+        self._maps: dict[str, dict[str, Reals]] | None = None
         self.folder: RunFolder | None = None
         self._provenance = provenance(describe({**vars(setup.problem), "output": output}))
         self._started = perf_counter()
+        self._gatherers = self._new_gatherers()
 
     def to_end(
         self, observers: Sequence[Observer], out: Path | None = None, saved: Checkpoint | None = None
     ) -> Wavefield:
         """Run from the start, or from the checkpoint that the set-up was restored from. The folder must be ready."""
-        self._started, state, first = perf_counter(), self.initial_state(), 0
+        self._started, state, first = (
+            perf_counter(),
+            self.setup.schedule.operator.zeros() if saved else self.initial_state(),
+            0,
+        )
+        self._maps = None
         self.folder = folder = None if out is None else self._folder_at(out)
         if folder and saved:
             first, self._started = saved.header["step"], self._started - saved.header["solve_seconds"]
@@ -61,12 +69,12 @@ class Run:
         with threadpool_limits(1), folder.recording() if folder else nullcontext():
             while True:
                 try:
-                    return self._attempt(state, first, [*observers, *([folder] if folder else [])])
+                    return self._attempt(state, first, [*self._gatherers, *observers, *([folder] if folder else [])])
                 except RunError as error:
                     if not (isinstance(error, Unstable) and self._go_back()):
                         error.traces = self.traces()
                         raise
-                state, first = self.initial_state(), 0
+                state, first, self._gatherers[:] = self.initial_state(), 0, self._new_gatherers()
                 _restart([*observers, folder])
 
     def make_way(self, observers: Sequence[Observer]) -> None:
@@ -79,6 +87,12 @@ class Run:
         """Those so far."""
         times = self.setup.sample_times if times is None else times
         return self.setup.recorder.traces(self.setup.dt, times, self._provenance)
+
+    def maps(self) -> dict[str, dict[str, Reals]]:
+        """Those of a run that has ended, by their names. Every rank must ask."""
+        if self._maps is None:
+            self._maps = {one.map.name: one.result(self.setup.problem.solver.tolerance) for one in self._gatherers}
+        return self._maps
 
     def blank(self) -> Traces:
         """Without samples."""
@@ -95,18 +109,31 @@ class Run:
         if initial is not None:
             with on_all_ranks(space.comm), within("initial"):
                 fill_state(space, state, initial)
+        for inflow in self.setup.excitation.incident:
+            inflow.add_start(state)
         return state
+
+    def _new_gatherers(self) -> list[Gatherer]:
+        setup, self._maps = self.setup, None
+        return gatherers(
+            setup.space,
+            self.output.maps if self.has_maps else (),
+            setup.problem.sources if self.has_maps else (),
+            setup.dt,
+            setup.problem.time.end,
+        )
 
     def _folder_at(self, out: Path) -> RunFolder:
         def summary() -> dict[str, Any]:
             return self.summary() | self._provenance
 
         space, recorder = self.setup.space, self.setup.recorder
-        return RunFolder(out, space, self.output, recorder, self.traces, summary, lambda: resume.choices(self.setup))
+        records = Records(recorder, self._gatherers, self.traces, self.maps)
+        return RunFolder(out, space, self.output, records, summary, lambda: resume.choices(self.setup))
 
     def _attempt(self, state: Reals, first: int, observers: Sequence[Observer]) -> Wavefield:
         setup, schedule = self.setup, self.setup.schedule
-        watch = EnergyWatch(setup.space, setup.excitation, schedule.steps, self._advice())
+        watch = EnergyWatch(setup.space, setup.excitation, setup.dt, schedule.steps, self._advice())
         steps, view = range(first, schedule.steps), partial(Wavefield, setup.space)
         everyone: list[Observer] = [setup.recorder, watch, *observers]
         return integrate(schedule.system, schedule.integrator, state, setup.dt, steps, view, everyone)

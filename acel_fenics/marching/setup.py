@@ -1,7 +1,7 @@
 """A problem with every choice made, ready to be run."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from acel_fenics.errors import InputError, on_all_ranks, within
 from acel_fenics.marching import balance, choice, schedule
 from acel_fenics.marching.division import Division
 from acel_fenics.marching.schedule import Schedule
+from acel_fenics.mesh.box import LayeredBox
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs.sizes import Written, require_memory
 from acel_fenics.planning.discretisation import Discretised, Problem
@@ -60,7 +61,7 @@ class Setup:
         require_memory(self.problem.time, steps, len(self.problem.receivers), self.recorder.channels, space.comm)
 
     @classmethod
-    def of(cls, posed: Problem, discretised: Discretised, others: Sequence[Sequence[float]] = ()) -> "Setup":
+    def of(cls, posed: Problem, discretised: Discretised, others: Reals | None = None) -> "Setup":
         """Make the choices that are still open, and share the cells by what they then cost.
 
         The clusters are to suit point sources at the `others` positions too.
@@ -128,8 +129,9 @@ def locate(space: Space, problem: Problem, keeps_readings: bool = False) -> tupl
     """Put the sources and the receivers in the mesh. One error names all that are misplaced."""
     located: list[Any] = []
     faults = []
+    box = problem.domain if isinstance(problem.domain, LayeredBox) else None
     for make, items in (
-        (Excitation, problem.sources),
+        (partial(Excitation, box=box, end=problem.time.end, tolerance=problem.solver.tolerance), problem.sources),
         (partial(Recorder, keeps_readings=keeps_readings), problem.receivers),
     ):
         try:
@@ -150,9 +152,9 @@ def shared_out(problem: Problem, space: Space, levels: Integers | None) -> tuple
         return None if better is space else (better, *locate(better, problem))
 
 
-def _allow_for(space: Space, excitation: Excitation, points: Sequence[Sequence[float]]) -> None:
-    if points:
-        holding = np.isin(np.arange(space.cells.count), space.cells.locate(np.array(points, dtype=float))[1])
+def _allow_for(space: Space, excitation: Excitation, points: Reals | None) -> None:
+    if points is not None and len(points):
+        holding = np.isin(np.arange(space.cells.count), space.cells.locate(points)[1])
         excitation.near_points = excitation.near_points | near_field(space, holding, points)
 
 

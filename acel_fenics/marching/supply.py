@@ -6,16 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from acel_fenics.discrete.excitation import Excitation, time_function
+from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.layout import field_count
 from acel_fenics.discrete.prescribed import Incoming, driven_cells
 from acel_fenics.discrete.space import Space
-from acel_fenics.problem.sources import PointSource
-from acel_fenics.problem.wavelets import resolving_times
 from acel_fenics.support.arrays import Reals
 
 ORDER = 6  # of the difference between steps that leaves the noise of a field and little of its waves
-MOST_SAMPLES = 256  # of a time function in a step
+MOST_SAMPLES, MOST_VALUES = 256, 2**17  # of the time functions: in a step, and at a time
 
 
 def roughness(samples: Reals) -> Reals:
@@ -24,37 +22,37 @@ def roughness(samples: Reals) -> Reals:
 
 
 class PointSupply:
-    """What the point sources do in a run of so many steps of `dt`."""
+    """What this rank's time functions do to a field in a run of so many steps of `dt`, which it is shown at each."""
 
     def __init__(self, excitation: Excitation, dt: float, steps: int) -> None:
-        self._excitation, self._dt = excitation, dt
-        self._samples: dict[int, int] = {}
-        for key, wavelet in {id(source.wavelet): source.wavelet for source in excitation.sources}.items():
-            spacing = np.diff(resolving_times(wavelet, 0.0, steps * dt)[:2])[0]
-            self._samples[key] = min(math.ceil(dt / spacing), MOST_SAMPLES) if spacing else 1
+        self._excitation, self._dt, self._work, self._rough = excitation, dt, 0.0, 0.0
+        spacing = min((one.spacing(steps * dt) for one in excitation.histories), default=math.inf)
+        count = excitation.functions.count
+        self._shares = np.linspace(0, 1, 1 + int(np.clip(dt / spacing, 1, max(MOST_SAMPLES // max(count, 1), 1))))
+        self._steps, self._ahead = range(0), max(ORDER, MOST_VALUES // (len(self._shares) * count + 1))
 
-    def over(self, steps: range, powers: Reals) -> tuple[float, float]:
-        """The most work in some steps, and the most that they add to the root energy of the field's `roughness`.
+    def add(self, state: Reals, step: int) -> None:
+        """Allow for the halves of the steps on both sides of a state, with all of the largest drive in either."""
+        if not self._excitation.functions.count or (step - ORDER - 1) * self._dt > self._excitation.quiet_from:
+            return
+        if step not in self._steps:
+            self._sample(range(step, step + self._ahead))
+        drive = self._largest[step - self._steps.start]
+        self._work += self._dt * drive @ np.abs(self._excitation.powers(state, drive > 0))
+        self._rough += self._dt * self._roughness[step - self._steps.start]
 
-        Args:
-            steps: The steps.
-            powers: `Excitation.powers` before the first and after each, shape (steps + 1, sources).
-        """
-        excitation, work, rough = self._excitation, 0.0, 0.0
-        largest = np.maximum(np.abs(powers[1:]), np.abs(powers[:-1])).T
-        for source, strength, power in zip(excitation.sources, excitation.strengths, largest, strict=True):
-            drive = self._drive(source, range(steps.start - ORDER, steps.stop))
-            work += np.abs(drive[ORDER:]).max(axis=1) @ power
-            rough += strength * np.abs(roughness(drive)).max(axis=1).sum()
-        return self._dt * work, self._dt * rough
+    def taken(self) -> Reals:
+        """The most work since it was last asked, and the most that was added to the root energy of the `roughness`."""
+        found, self._work, self._rough = np.array([self._work, self._rough]), 0.0, 0.0
+        return found
 
-    def _drive(self, source: PointSource, steps: range) -> Reals:
-        """Its time function all through each step, shape (steps, samples)."""
-        start, end = source.wavelet.span
-        changes = start < steps.stop * self._dt and steps.start * self._dt < end
-        shares = np.linspace(0, 1, self._samples[id(source.wavelet)] + 1 if changes else 1)
-        times = self._dt * np.add.outer(steps, shares)
-        return np.reshape(time_function(source)(times.ravel()), times.shape)
+    def _sample(self, steps: range) -> None:
+        times = self._dt * np.add.outer(np.arange(steps.start - 1 - ORDER, steps.stop), self._shares[:-1])
+        drive = self._excitation.functions.values(np.append(times, steps.stop * self._dt))
+        within = drive[:-1].reshape(*times.shape, -1)
+        largest = np.maximum(np.abs(within).max(axis=1), np.abs(drive[times.shape[1] :: times.shape[1]]))[ORDER:]
+        self._steps, self._largest = steps, np.maximum(largest[:-1], largest[1:])
+        self._roughness = np.abs(roughness(within)).max(axis=1) @ self._excitation.strengths
 
 
 class OpenSupply:

@@ -34,16 +34,16 @@ class EnergyWatch:
     Args:
         space: The discretisation.
         excitation: The sources.
+        dt: The step.
         steps: The length of the run.
         advice: The likely cause and its remedy, for the message.
     """
 
-    def __init__(self, space: Space, excitation: Excitation, steps: int, advice: str) -> None:
-        self._space, self._excitation, self._steps, self._advice = space, excitation, steps, advice
+    def __init__(self, space: Space, excitation: Excitation, dt: float, steps: int, advice: str) -> None:
+        self._space, self._dt, self._steps, self._advice = space, dt, steps, advice
         self._every, self._open = int(np.clip(steps // 6, ORDER + 2, 500)), OpenSupply(space, excitation)
         self._sketch = None if self._open.exists else Sketch(space)  # nothing bounds the roughness of those drives
-        self._points: PointSupply | None = None
-        self._powers: list[Reals] = []  # since the last check
+        self._points, self._checked = PointSupply(excitation, dt, steps), 0
         self._sketches: deque[Reals] = deque(maxlen=ORDER + 1)
         self._unsampled: list[int] = []  # steps whose open supply is not yet in the allowance
         self._first: int | None = None
@@ -53,7 +53,7 @@ class EnergyWatch:
         step, state = wavefield.step, wavefield._state
         self._first = step if self._first is None else self._first
         with np.errstate(all="ignore"):
-            self._powers.append(self._excitation.powers(state))
+            self._points.add(state, step)
             # Checks fall on the first step, as soon as a roughness is known, at even intervals, and on the last.
             remaining = min((self._first + ORDER - step) % self._every, self._steps - step)
             if self._sketch and remaining <= ORDER:
@@ -67,8 +67,9 @@ class EnergyWatch:
         energy = self._space.energy(wavefield._state, exact=False)
         if not math.isfinite(energy):
             return "the energy is not finite"
-        if len(self._powers) > 1:
-            self._add_supply(wavefield.step, wavefield.time / wavefield.step, energy)
+        if wavefield.step != self._first:
+            self._add_supply(range(self._checked, wavefield.step), energy)
+        self._checked = wavefield.step
         if energy > self._allowed + NEGLIGIBLE * self._peak + 1e-300:
             return "the energy is growing by more than the sources can have given"
         self._peak = max(self._peak, energy)
@@ -82,12 +83,9 @@ class EnergyWatch:
             self._allowed_noise = min(self._allowed_noise, NOISE_SLACK * noise)
         return None
 
-    def _add_supply(self, step: int, dt: float, energy: float) -> None:
+    def _add_supply(self, steps: range, energy: float) -> None:
         """Allow for the steps since the last check. An open supply is sampled only as far as the energy needs."""
-        steps = range(step + 1 - len(self._powers), step)
-        self._points = self._points or PointSupply(self._excitation, dt, self._steps)
-        work, rough = self._points.over(steps, self._space.comm.allreduce(np.array(self._powers)))
-        del self._powers[:-1]
+        (work, rough), dt = self._space.comm.allreduce(self._points.taken()), self._dt
         self._allowed += SLACK * work
         self._allowed_noise += SLACK * rough
         self._unsampled += steps if self._open.exists else ()

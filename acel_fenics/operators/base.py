@@ -5,53 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.sparse import csr_array
 
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.program import Program
-from acel_fenics.kernel.signals import TimeFunctions
+from acel_fenics.operators.loads import CellLoads, Loads
 from acel_fenics.stepping import System
-from acel_fenics.support.arrays import Integers, Mask, Reals, aligned_zeros
-
-
-@dataclass(frozen=True, eq=False)
-class PointLoad:
-    """The point sources, which add rates to some entries of the state.
-
-    Attributes:
-        entries: Those, in order.
-        matrix: The rates for a unit value of each time function, shape (entries, functions).
-        functions: Of time.
-    """
-
-    entries: Integers
-    matrix: csr_array
-    functions: TimeFunctions
-
-
-class Loads:
-    """What a schedule must know of the sources that drive it.
-
-    Attributes:
-        points: For the operator's `Drive`.
-        fields: Likewise.
-        quiet_from: The time after which they add nothing; infinite if they never cease.
-        loaded: The owned cells that any source acts on.
-        near_points: Those that hold a point source, or lie in its near field.
-        is_spread_out: Whether any source acts on every cell.
-    """
-
-    points: PointLoad | None
-    fields: tuple[Callable[[float], Reals], ...] = ()
-    quiet_from: float = np.inf
-    loaded: Mask
-    near_points: Mask
-    is_spread_out = False
-
-    def glut(self, t: float) -> tuple[Integers, Reals]:
-        """The entries of the state to which moments have added by a time, and how much. No strain answers to that."""
-        raise NotImplementedError
+from acel_fenics.support.arrays import Mask, Reals, aligned_zeros
 
 
 @dataclass
@@ -59,12 +19,12 @@ class Drive:
     """What acts on a system from outside.
 
     Attributes:
-        points: The point sources, if this rank has any.
+        points: The sources on some cells, if this rank has any.
         fields: Each gives the rates that a source on every cell adds at a time, as a state.
         incoming: The outer state of driven boundaries. Without it they absorb.
     """
 
-    points: PointLoad | None = None
+    points: CellLoads | None = None
     fields: tuple[Callable[[float], Reals], ...] = ()
     incoming: Incoming | None = None
 

@@ -8,6 +8,7 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.variant import FluxForm
 from acel_fenics.operators.flux_matrix import FluxMatrix, SideValues
+from acel_fenics.problem import voigt
 from acel_fenics.support.arrays import Integers, Reals
 
 
@@ -64,6 +65,17 @@ class FaceTable:
             for form, (chosen, values) in forms.items()
             if chosen.any()
         }
+
+    def loads(self, cells: Integers, face: int, is_fluid: bool, jumps: Reals) -> Reals:
+        """The rates of momentum and strain that a straight face of some cells of one medium gives for known jumps.
+
+        Those are of the velocity and the traction, with the shape (cells, points, 2 dim).
+        """
+        normals, dim = self._space.cells.normals(cells, faces := np.full(len(cells), face)), self._space.dim
+        flux = self._evaluate(cells, faces, normals, normals, self._side(cells, normals, normals), is_fluid)
+        corrections = jumps @ flux.reshape(-1, 2 * dim, 2 * dim).swapaxes(1, 2)
+        strains = corrections[..., :dim] @ (normals[..., None] if is_fluid else voigt.traction_operator(normals))
+        return np.concatenate([corrections[..., dim:], strains], axis=-1)
 
     def _evaluate(
         self, cell: Integers, face: Integers, straight: Reals, normals: Reals, inner: SideValues, is_fluid: bool

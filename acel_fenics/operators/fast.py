@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.batch import Update, addresses
-from acel_fenics.kernel.program import Program, Programs, Spread
-from acel_fenics.operators.base import Operator, PointLoad
+from acel_fenics.kernel.program import Program, Programs
+from acel_fenics.operators.base import Operator
 from acel_fenics.operators.batches import Batcher, add_stage
 from acel_fenics.operators.halo import Exchange, Halo
 from acel_fenics.support.arrays import Mask, Reals
@@ -26,7 +26,7 @@ class FastOperator(Operator):
         ghosts = self._halo.reserve(touched[touched >= space.cells.count])
         self._halo.allocate(dtype)
         self._exchange = Exchange(space, self._halo, ghosts, space.layout.offsets.take)
-        self._programs, self._spreads = Programs(64), dict[PointLoad, Spread]()
+        self._programs = Programs(64)
         batcher = Batcher(space, self.dtype)
         with batcher.compiling():
             self.batches = batcher.stages(active, lambda cells: [self._halo.beyond(cells, (ghosts, True))])
@@ -84,9 +84,7 @@ class FastOperator(Operator):
 
     def _add_sources(self, program: Program, target: Reals, scale: float) -> None:
         if points := self.forcing.points:
-            if points not in self._spreads:
-                self._spreads = {points: Spread(points.entries, points.matrix, self.dtype)}
-            program.spread(self._spreads[points], target, program.sample([0.0]), [scale], adds=True)
+            program.spread(points.spread(self.dtype), target, program.sample([0.0]), [scale])
         for field in self.forcing.fields:
             program.interrupt(partial(_add_field, weakref.proxy(target), field, scale))
 

@@ -71,7 +71,8 @@ class ReferenceOperator(Operator):
         self._project(self._response, self._conserved)
         self._unload(self._conserved, self._views(rate))
         if points := self.forcing.points:
-            rate[points.entries] += points.matrix @ points.functions.values(np.array([t]))[0]
+            entries, added = points.added(points.functions.values(np.array([t]))[0])
+            rate[entries] += added
         for field in self.forcing.fields:
             rate += field(t)
         return rate

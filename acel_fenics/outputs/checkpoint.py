@@ -1,6 +1,7 @@
 """Checkpoints: one NumPy archive that any number of ranks can continue from.
 
-It holds ``header`` (JSON), ``receivers``, and the cells in parts. Part ``k`` is ``corners_k`` (cells, dim + 1, dim),
+It holds ``header`` (JSON), ``receivers``, what each map has gathered, and the cells in parts.
+Part ``k`` is ``corners_k`` (cells, dim + 1, dim),
 ``regions_k``, ``surfaces_k``, ``levels_k``, ``implicit_k``, ``near_k``, ``smooth_k`` and ``values_k``, whose rows are
 in the order of `discrete.layout`. Curved cells also have ``moves_k``, those of their nodes from their straight places.
 Cells are known by their corners, so nothing depends on a partition or a numbering.
@@ -35,7 +36,7 @@ class Choices(NamedTuple):
     on_cells: dict[str, np.ndarray]
 
 
-def write(path: Path, space: Space, choices: Choices, receivers: Reals, state: Reals) -> None:
+def write(path: Path, space: Space, choices: Choices, records: Mapping[str, np.ndarray], state: Reals) -> None:
     """Replace the file, or leave it as it was. The first rank writes, taking a part from every rank in turn."""
     comm, parts, numbers = space.comm, space.layout.parts(1024), count()
     on_cells = {
@@ -49,7 +50,7 @@ def write(path: Path, space: Space, choices: Choices, receivers: Reals, state: R
             if comm.rank == 0:
                 archive = stack.enter_context(_archive(path))
                 header = json.dumps(choices.header | {"format_version": FORMAT_VERSION})
-                _add(archive, path, {"header": np.array(header), "receivers": receivers})
+                _add(archive, path, {"header": np.array(header), **records})
         for _ in range(max(comm.allgather(sum(1 for _ in space.layout.parts(1024))))):
             part = None
             if group := next(parts, None):

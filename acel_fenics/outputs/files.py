@@ -70,6 +70,8 @@ def describe(value: Any) -> Any:
             return np.asarray(value).item()
         case np.ndarray() if value.size > 36:
             return {"shape": list(value.shape), "sha256": hashlib.sha256(value.tobytes()).hexdigest()[:16]}
+        case np.ndarray() if value.dtype.kind == "f" and np.isnan(value).any():  # which JSON lacks
+            return np.where(np.isnan(value), np.array(None), value).tolist()
         case np.ndarray():
             return value.tolist()
         case Mapping():

@@ -21,7 +21,7 @@ from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.levels import level_heights
 from acel_fenics.discrete.media import Media
-from acel_fenics.discrete.sites import find_sites
+from acel_fenics.discrete.sites import Sites
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.marching.division import Division
@@ -173,11 +173,11 @@ def _sheeted(axis: int, high: int, options: PML | Sponge, thickness: float, size
 
 
 def _near_sources(problem: Problem, space: Space) -> Mask:
-    cells, positions = space.cells, {key: source.position for key, source in point_sources(problem.sources).items()}
-    holding = [cell for site in find_sites(space, positions) for cell in site.cells]
+    cells, positions = space.cells, [source.position for source in point_sources(problem.sources).values()]
+    holding = Sites(space, positions).cells
     near = cells.with_neighbours(np.isin(np.arange(cells.count), holding))
     if positions and cells.count:
-        points = np.array(list(positions.values()), dtype=float)
+        points = np.array(positions, dtype=float)
         offsets = points[KDTree(points).query(cells.centroids)[1]] - cells.centroids
         near |= (1 / (space.dim + 1) + np.einsum("cvd,cd->cv", cells.gradients, offsets)).min(axis=1) > -0.6
     return near

@@ -1,25 +1,28 @@
 """A run's folder: what is written there as the run goes, so that none of it is ever lost."""
 
+import io
 import json
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from threading import Event
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
 import numpy as np
 
+from acel_fenics.discrete.maps import Gatherer
 from acel_fenics.discrete.recorder import Recorder
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, RunError, on_all_ranks, within
 from acel_fenics.outputs import checkpoint
-from acel_fenics.outputs.files import PARTIAL, write_bytes
+from acel_fenics.outputs.files import PARTIAL, describe, write_bytes
 from acel_fenics.outputs.formats import FORMATS
 from acel_fenics.outputs.series import Series
 from acel_fenics.outputs.signals import stop_requests
@@ -35,6 +38,7 @@ SET_ASIDE = "before_refining"  # holds a finished run until a finer one has fini
 RESULTS = (
     *("run.json", CHECKPOINT, "traces.csv", "traces.h5", "traces.mseed", "traces.sac", "traces.*.segy", "traces.png"),
     *("gather.*.png", "energy.csv", "energy.png", "snapshots.pvd", "snapshots", "slices", FINER_TRACES),
+    *("maps",),
 )
 TRACE_SECONDS = 5.0  # between writes of the traces so far, unless they take long to write
 
@@ -86,6 +90,15 @@ def require_possible(output: Output, space: Space, blank: Traces) -> None:
                 raise InputError("the plane lies outside the domain")
 
 
+class Records(NamedTuple):
+    """What a run gathers: its `recorder` and `gatherers`; and what gives the `traces` so far, and the `maps`."""
+
+    recorder: Recorder
+    gatherers: Sequence[Gatherer]
+    traces: Callable[[], Traces]
+    maps: Callable[[], dict[str, dict[str, np.ndarray]]]
+
+
 class RunFolder:
     """An observer that writes the outputs and the checkpoints, and ends the run when it is asked to stop.
 
@@ -93,8 +106,7 @@ class RunFolder:
         folder: Where to write.
         space: The discretisation.
         output: What to write.
-        recorder: The receivers' record.
-        traces: Gives the traces so far.
+        records: Of the receivers and the maps.
         summary: Gives the figures of the run so far, with its provenance.
         choices: Gives what else a checkpoint must record.
     """
@@ -104,13 +116,12 @@ class RunFolder:
         folder: Path,
         space: Space,
         output: Output,
-        recorder: Recorder,
-        traces: Callable[[], Traces],
+        records: Records,
         summary: Callable[[], dict[str, Any]],
         choices: Callable[[], checkpoint.Choices],
     ) -> None:
-        self._folder, self._space, self._output, self._recorder = folder, space, output, recorder
-        self._traces, self._summary, self._choices = traces, summary, choices
+        self._folder, self._space, self._output, self._records = folder, space, output, records
+        self._traces, self._summary, self._choices = records.traces, summary, choices
         self._series = Series(folder, space, output, summary)
         self._stop_requested = Event()
         self._next_traces = monotonic() + TRACE_SECONDS
@@ -120,7 +131,14 @@ class RunFolder:
         """Fill the state and the records."""
         saved.fill(self._space, state)
         with on_all_ranks(self._space.comm):
-            self._recorder.history = list(saved.whole("receivers"))
+            record = saved.whole("receivers")
+            for number, one in enumerate(self._records.gatherers):
+                if saved.header.get("maps", [])[number : number + 1] != [describe(one.map)]:
+                    raise InputError(
+                        f"output.maps[{number}] was not gathered by the run in {self._folder}, so it cannot be resumed"
+                    )
+                one.restore({name: saved.whole(f"map{number}.{name}") for name in one.kept})
+        self._records.recorder.restore(record)
         self._series.restore(saved.header["series"])
         log.info("continuing from step %d", saved.header["step"])
 
@@ -134,6 +152,8 @@ class RunFolder:
         """Add to a finished run what a check has found, with the traces that it was checked against."""
         from acel_fenics.outputs import pictures
 
+        traces = self._traces()
+
         def write() -> None:
             if finer is not None:
                 FORMATS["hdf5"].write(finer, self._folder / FINER_TRACES)
@@ -141,7 +161,7 @@ class RunFolder:
                 self._folder / "run.json", json.dumps({**read_summary(self._folder), **figures}, indent=2).encode()
             )
             if finer is not None:
-                pictures.plot_folder(self._folder, self._traces(), finer, gathers=False)
+                pictures.plot_folder(self._folder, traces, finer, gathers=False)
 
         self._on_root(write)
 
@@ -168,7 +188,7 @@ class RunFolder:
         except RunError as error:
             self._keep_after(error)
             raise
-        self._on_root(self._finish)
+        self._on_root(partial(self._finish, self._traces(), self._records.maps()))
 
     def __call__(self, wavefield: Wavefield) -> None:
         self._series(wavefield)
@@ -178,32 +198,42 @@ class RunFolder:
         stop, save, _ = wishes
         if not wishes.any() or wavefield.step == self._summary()["steps"]:
             return
-        self._on_root(lambda: self._write_traces(self._traces()))
+        self._on_root(partial(self._write_traces, self._traces()))
         self._next_traces = monotonic() + max(TRACE_SECONDS, 50 * (monotonic() - now))
         if stop or save:
             choices = self._choices()
             choices.header.update(self._summary(), step=wavefield.step, series=self._series.saved())
-            receivers = np.array(self._recorder.history)
-            checkpoint.write(self._folder / CHECKPOINT, self._space, choices, receivers, wavefield._state)
+            records, gatherers = {"receivers": self._records.recorder.whole()}, self._records.gatherers
+            records |= {f"map{k}.{name}": x for k, one in enumerate(gatherers) for name, x in one.saved().items()}
+            choices.header["maps"] = [describe(one.map) for one in gatherers]
+            checkpoint.write(self._folder / CHECKPOINT, self._space, choices, records, wavefield._state)
             self._next_checkpoint = monotonic() + self._output.checkpoint_seconds
         if stop:
             raise Stopped(f"stopped at step {wavefield.step}, as asked; continue with --resume")
 
-    def _finish(self) -> None:
+    def _finish(self, traces: Traces, maps: Mapping[str, Mapping[str, np.ndarray]]) -> None:
         """The checkpoint goes only once the results are safe."""
         from acel_fenics.outputs import pictures
 
-        traces = self._traces()
         self._write_traces(traces, self._output.formats)
+        for name, arrays in maps.items():
+            np.savez(image := io.BytesIO(), allow_pickle=False, **arrays)
+            write_bytes(self._folder / "maps" / f"{name}.npz", image.getvalue())
         self._write_summary("done")
         _remove([self._folder / CHECKPOINT, self._folder / SET_ASIDE])
         self._series.animate()
+        for one in self._records.gatherers:
+            pictures.save(
+                pictures.draw_map(one.map, maps[one.map.name]),
+                self._folder / "maps" / f"{one.map.name}.png",
+                traces.provenance,
+            )
         pictures.plot_folder(self._folder, traces, None, gathers=False)
 
     def _keep_after(self, error: RunError) -> None:
         status = "stopped" if isinstance(error, Stopped) else "failed"
         try:
-            self._on_root(lambda: self._write_traces(self._traces()))
+            self._on_root(partial(self._write_traces, self._traces()))
             self._on_root(lambda: self._write_summary(status, error=str(error)))
             log.info("the traces so far are in %s", self._folder / "traces.csv")
             if (self._folder / SET_ASIDE).exists():

@@ -7,7 +7,7 @@ import numpy as np
 
 from acel_fenics.traces import Traces
 
-UNITS = {"p": "Pa", "v": "m/s", "u": "m", "e": "strain"}  # by the first letter of a component
+UNITS = {"p": "Pa", "v": "m/s", "u": "m", "e": "strain", "r": "1/s"}  # by the first letter of a component
 
 
 @dataclass(frozen=True)

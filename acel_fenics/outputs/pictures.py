@@ -12,8 +12,8 @@ from PIL import Image
 
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.outputs.files import write_bytes
-from acel_fenics.plots import draw_check, draw_gather, draw_section, draw_traces
-from acel_fenics.problem.settings import Slice
+from acel_fenics.plots import UNITS, draw_check, draw_gather, draw_section, draw_traces
+from acel_fenics.problem.settings import Map, Slice
 from acel_fenics.support.arrays import Reals
 from acel_fenics.traces import Traces
 
@@ -32,6 +32,26 @@ def draw_slice(wavefield: Wavefield, plane: Slice, interior: Reals) -> Figure:
         corners[:, axis] = level
     figure = Figure(figsize=(7, 5), layout="constrained")
     draw_section(figure.add_subplot(), wavefield, plane.component, (corners[0].tolist(), corners[1].tolist()), 300)
+    return figure
+
+
+def draw_map(wanted: Map, arrays: Mapping[str, Reals]) -> Figure:
+    """Its peak or its amplitude. Of a grid in space, the plane through the greatest."""
+    values = arrays["peak"] if wanted.kind == "peak" else arrays["amplitude"]
+    values = np.linalg.norm(values, axis=-1) if values.ndim > len(wanted.count) else values
+    greatest = np.unravel_index(np.nan_to_num(values).argmax(), values.shape)
+    shown = sorted(np.argsort(wanted.count, stable=True)[::-1][: np.clip(np.sum(np.greater(wanted.count, 1)), 1, 2)])
+    values = values[tuple(slice(None) if axis in shown else at for axis, at in enumerate(greatest))]
+    lines = [np.linspace(wanted.start[axis], wanted.end[axis], wanted.count[axis]) for axis in shown]
+    figure, label = Figure(figsize=(7, 5), layout="constrained"), f"{wanted.kind} {UNITS[wanted.quantity[0]]}"
+    axes = figure.add_subplot(
+        xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=label if len(shown) == 1 else f"{'xyz'[shown[1]]} (m)"
+    )
+    if len(shown) == 1:
+        axes.plot(lines[0], values)
+    else:
+        figure.colorbar(axes.pcolormesh(*lines, values.T, cmap="magma"), label=label, shrink=0.8)
+        axes.set_aspect("equal")
     return figure
 
 

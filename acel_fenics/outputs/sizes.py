@@ -26,7 +26,7 @@ def require_recordable(problem: Problem, output: Output, comm: MPI.Comm) -> None
     if problem.receivers or output.snapshot_interval or output.slices:
         spectra = Spectrum.of_each(list(point_sources(problem.sources).values()), time.end, problem.solver.tolerance)
         steps = time.end / time.dt if time.dt else max([1.0, *(time.end * one.highest / math.pi for one in spectra)])
-    channels = sum(len(one.record) if one.record else 2 for one in problem.receivers)
+    channels = sum(len(one.record or getattr(one, "stretch", "pv")) for one in problem.receivers)
     require_memory(time, steps, len(problem.receivers), channels, comm)
     _counts(output, time, steps)
 

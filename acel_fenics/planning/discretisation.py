@@ -16,7 +16,7 @@ from acel_fenics.absorbing.slabs import Layers
 from acel_fenics.accuracy.scope import Scope
 from acel_fenics.accuracy.spectrum import Spectrum
 from acel_fenics.accuracy.strata import Strata, split_phases
-from acel_fenics.attenuation.materials import fit_materials
+from acel_fenics.attenuation.materials import are_left_out, fit_materials
 from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.levels import level_heights
@@ -38,6 +38,7 @@ from acel_fenics.problem.placement import Heights, place
 from acel_fenics.problem.receivers import Receiver
 from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.problem.sources import Source
+from acel_fenics.support.arrays import Reals
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,9 @@ class BoxPlan:
         if box.bodies and self.boundaries.periodic:
             raise InputError("bodies: a box with bodies cannot be periodic")
         solids = [layer.stiffness for layer in strata.layers.values() if not layer.is_fluid]
-        self.scope = _scope(problem.placed(dim, strata.level_heights), dim, *solids[:1])
+        self.scope = _scope(
+            problem.placed(dim, strata.level_heights), np.array([box.min, box.max], dtype=float), *solids[:1]
+        )
         around = sides.of_box(strata, self.boundaries, self.scope)
         layers = Layers(around, self.boundaries, problem.pml, problem.sponge, self.scope)
         plan, self.error = resolution.plan_box(
@@ -162,7 +165,7 @@ def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
     cells = Cells(mesh, boundaries.periodic)
     require_merged(cells, boundaries.is_unnamed(cells))
     media = Media(cells, Element(dim, 1), problem.materials, warn=True)
-    scope = _scope(problem.placed(dim, partial(level_heights, cells, media, np.inf)), dim)
+    scope = _scope(problem.placed(dim, partial(level_heights, cells, media, np.inf)), cells.extent)
     layers = Layers(sides.of_mesh(cells, media, boundaries, scope), boundaries, problem.pml, problem.sponge, scope)
     slabs, echo = layers.inside(cells)
     layers.report(echo, is_box=False)
@@ -186,10 +189,11 @@ def _with_space(
 ) -> tuple[Problem, Space]:
     """The problem with its reference frequency resolved, and its space."""
     box = sampled_box(cells, slabs)
-    mechanisms, options = fit_materials(cells, materials, box, problem.attenuation, problem.sources, scope)
+    lossy = {} if are_left_out(problem.materials, problem.attenuation, problem.sources) else materials
+    mechanisms, options = fit_materials(cells, lossy, box, problem.attenuation, problem.sources, scope)
     space = Space(cells, materials, boundaries, degree, problem.solver.flux, slabs, mechanisms=mechanisms)
     return replace(problem, attenuation=options), space
 
 
-def _scope(problem: Problem, dim: int, *stiffness: float) -> Scope:
-    return Scope.of(problem.sources, problem.receivers, problem.time.end, dim, problem.solver.tolerance, *stiffness)
+def _scope(problem: Problem, bounds: Reals, *stiffness: float) -> Scope:
+    return Scope.of(problem.sources, problem.receivers, problem.time.end, bounds, problem.solver.tolerance, *stiffness)

@@ -24,6 +24,7 @@ GRADING = 0.5  # how fast cells grow with distance from an interface
 MOST_REFINEMENT = 64  # round a station
 NEAR_FIELD = 2.6  # at any degree, the cells over which a point source's own error falls to a third of 1%
 NEAR_FIELD_DECAY = 4.0  # and the factor by which it falls in each further one
+ON_OWN_FACE = 0.04  # above the error of a face that reads its own pulse, on cells as for an offset of its width
 GRAZING = 0.3  # the cosine with which waves from a surface's stations are taken to leave it
 CLASSES = 8  # of the stations' sizes, in a doubling
 
@@ -103,16 +104,21 @@ class Sizing:
         sizes *= signal.clip(1e-3) ** (1 / degree)
 
         count = len(scope.sources)
+        spread = np.flatnonzero(scope.is_spread)
+        sizes[spread] = np.maximum(sizes[spread], self.for_speed(slowest[spread]))
         sent = min(strata.escaping(layer, scope.spectra[-1].central) for layer in np.unique(self.layers[:count]))
         cells = NEAR_FIELD + max(math.log(0.003 / (budget.stations * sent), NEAR_FIELD_DECAY), 0)
         self.nearest, self.unresolved = cells * self.base / MOST_REFINEMENT, 0
-        if len(scope.receivers):
-            to_sources = KDTree(scope.sources).query(scope.receivers)[0]
+        if len(scope.receivers) and len(radiating := np.flatnonzero(~scope.is_plane)):
+            widths = scope.widths * min(math.sqrt(budget.tolerance / ON_OWN_FACE), 1)
+            to_sources = np.maximum(KDTree(scope.sources[radiating]).query(scope.receivers)[0], widths)
             # A scope that is small beside the wavelength is resolved all the same.
             self.nearest = min(self.nearest, to_sources.max() / 4 or math.inf)
             self.unresolved = int((to_sources < self.nearest).sum())
-            offsets = KDTree(scope.receivers[to_sources >= self.nearest]).query(scope.sources)[0]
-            sizes[:count] = np.minimum(sizes[:count], offsets / cells)
+            for width in np.unique(widths):
+                resolved = scope.receivers[(to_sources >= self.nearest) & (widths == width)]
+                offsets = np.maximum(KDTree(resolved).query(scope.sources[radiating])[0], width)
+                sizes[radiating] = np.minimum(sizes[radiating], offsets / cells)
 
         classes = np.floor(CLASSES * np.log2(sizes / self.base) + 1e-6)
         self.at_stations = self.base * 2 ** (classes / CLASSES)

@@ -1,5 +1,6 @@
 """The tables of options in a case."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -170,6 +171,45 @@ class Slice:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Map:
+    """Values on a line, a plane or a grid, gathered during the run.
+
+    Attributes:
+        name: That of its file too.
+        kind: ``"peak"``, the greatest size; or ``"steady"``, the amplitude and phase of a continuous wave at the end.
+        start: One corner. With `on`, both are horizontal.
+        end: The opposite one.
+        count: Of points along each axis.
+        quantity: ``"pressure"`` or ``"velocity"``.
+        on: A level. The ``"ground"`` is the seabed where there is one, and the surface elsewhere.
+    """
+
+    name: str
+    kind: Literal["peak", "steady"]
+    start: Sequence[float]
+    end: Sequence[float]
+    count: Sequence[int]
+    quantity: Literal["pressure", "velocity"] = "pressure"
+    on: Literal["surface", "seabed", "ground"] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("name", "kind", "quantity", "on"):
+            validate(name, getattr(self, name), parameters(Map)[name].annotation)
+        if not re.fullmatch(r"\w[\w .-]{0,99}", self.name):
+            raise InputError(f"name must be fit for a file, not {self.name!r}")
+        if not (
+            np.shape(self.start) == np.shape(self.end) == np.shape(self.count) != ()
+            and np.isfinite([self.start, self.end]).all()
+        ):
+            raise InputError("start, end and count must be lists of as many finite numbers")
+        if (
+            not all(isinstance(one, Integral) and one > 0 for one in self.count)
+            or np.prod(self.count, dtype=float) > 1e7
+        ):
+            raise InputError("count must be whole numbers from 1, for at most ten million points")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Output:
     """What a run writes into its folder, beside its traces as CSV and HDF5. Intervals are in simulated seconds.
 
@@ -178,6 +218,7 @@ class Output:
         snapshot_interval: Between volume snapshots, if any are wanted.
         snapshot_fields: What those hold.
         slices: Pictures.
+        maps: They are gathered without a folder too. By default a fault gets ``"pgv"``, of the peak ground velocity.
         energy_interval: Between values of the energy, if any are wanted.
         checkpoint_seconds: Between checkpoints, in seconds on the clock.
     """
@@ -188,9 +229,12 @@ class Output:
     slices: Sequence[Slice] = ()
     energy_interval: float | None = None
     checkpoint_seconds: float = 600.0
+    maps: Sequence[Map] = ()
 
     def __post_init__(self) -> None:
         intervals = ("snapshot_interval", "energy_interval", "checkpoint_seconds")
         require_positive(**{name: getattr(self, name) for name in intervals})
         for name in ("formats", "snapshot_fields"):
             validate(name, getattr(self, name), parameters(Output)[name].annotation)
+        if len({one.name.casefold() for one in self.maps}) < len(self.maps):
+            raise InputError("maps: each needs a name of its own")

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from acel_fenics.errors import InputError, require_finite
-from acel_fenics.problem.receivers import Receiver
-from acel_fenics.problem.sources import PointSource
+from acel_fenics.problem.faults import Fault
+from acel_fenics.problem.fibres import Gauge
+from acel_fenics.problem.receivers import Quantity, Receiver
+from acel_fenics.problem.sources import PointSource, Source
+from acel_fenics.problem.transducers import PhasedArray, Radiator, receiver_array
 
 MOST_SHOTS = 10**5  # in a line
 
@@ -21,12 +24,12 @@ class Shot:
 
     Attributes:
         name: That of its folder too.
-        sources: Point sources.
+        sources: Point sources, transducers, arrays or faults.
         receivers: Its own. By default it has those of the survey.
     """
 
     name: str
-    sources: Sequence[PointSource]
+    sources: Sequence[Source]
     receivers: Sequence[Receiver] | None = None
 
     def __post_init__(self) -> None:
@@ -35,15 +38,15 @@ class Shot:
         if not is_text or re.search(r"^$|^\.|[/\\]|^gradient\.", name):
             raise InputError(f"name must be fit for a folder, with no slash and no dot at its start, not {name!r}")
         if not (isinstance(self.sources, Sequence) and self.sources):
-            raise InputError("sources must be a list of one or more point sources")
+            raise InputError("sources must be a list of one or more")
         for index, source in enumerate(self.sources):
-            if not isinstance(source, PointSource):
-                raise InputError(f"sources[{index}]: a shot takes only point sources, not {source!r}")
+            if not isinstance(source, PointSource | Radiator | Fault):
+                raise InputError(f"sources[{index}]: a shot cannot take a {type(source).__name__}")
 
 
 def shot_line(
     name: str,
-    sources: Sequence[PointSource],
+    sources: Sequence[Source],
     step: Sequence[float],
     count: int,
     receivers: Sequence[Receiver] | None = None,
@@ -67,7 +70,12 @@ def shot_line(
         return tuple((position + times * np.array([*step, 0, 0, 0][: len(position)], dtype=float)).tolist())
 
     def moved(item: Any, times: int) -> Any:
-        other = {"_in_section": shifted(section, times)} if (section := getattr(item, "_in_section", None)) else {}
+        if isinstance(item, Fault | Gauge):
+            raise InputError(f"a line of shots cannot move a {'fault' if isinstance(item, Fault) else 'fibre'}")
+        other: dict[str, Any] = (
+            {"_in_section": shifted(section, times)} if (section := getattr(item, "_in_section", None)) else {}
+        )
+        other |= {"focus": shifted(item.focus, times)} if isinstance(item, PhasedArray) and item.focus else {}
         return replace(item, position=shifted(item.position, times), **other)
 
     first = Shot(name + "1", sources, receivers)
@@ -75,6 +83,20 @@ def shot_line(
         Shot(f"{name}{k + 1}", [moved(one, k) for one in first.sources], receivers and [moved(r, k) for r in receivers])
         for k in range(count)
     ]
+
+
+def full_matrix(name: str, array: PhasedArray, record: Sequence[Quantity] | None = None) -> list[Shot]:
+    """An array's full matrix capture: each element fires alone, and all record, as E1, E2 and so on.
+
+    The shots are named `name` and a number from 1.
+    """
+    if not isinstance(array, PhasedArray) or any(
+        one is not None for one in (array.delays, array.focus, array.apodisation)
+    ):
+        raise InputError("a full matrix capture needs one array, with no delays, focus or apodisation")
+    keys = "direction", "count", "pitch", "radius", "size", "across", "on", "depth", "side"
+    receivers = receiver_array("E", array.position, record=record, **{key: getattr(array, key) for key in keys})
+    return [Shot(f"{name}{k + 1}", [element], receivers) for k, element in enumerate(array._transducers())]
 
 
 def with_receivers(shots: Sequence[Shot], receivers: Sequence[Receiver]) -> dict[str, Shot]:

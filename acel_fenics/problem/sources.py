@@ -14,6 +14,19 @@ from acel_fenics.problem.wavelets import Wavelet
 from acel_fenics.support.arrays import Reals
 
 
+def require_wavelet(wavelet: Any) -> None:
+    """Refuse anything else."""
+    if not all(hasattr(wavelet, name) for name in ("span", "derivative", "__call__")):
+        raise InputError(f"wavelet must be a wavelet, such as Ricker(frequency), not {wavelet!r}")
+
+
+def require_direction(direction: Sequence[float], position: Sequence[float], is_on_level: bool = False) -> None:
+    """Refuse one that does not suit a position."""
+    require_vector(direction=direction)
+    if (len(direction) != len(position) and not is_on_level) or not np.any(direction):
+        raise InputError("direction must be a non-zero vector with as many components as the position")
+
+
 @dataclass(frozen=True)
 class PointSource(Placed):
     """What all point sources have. On a fluid-solid face an injection takes the fluid, and the others the solid.
@@ -32,8 +45,7 @@ class PointSource(Placed):
     def __post_init__(self) -> None:
         self._check_place(self.position)
         require_finite(amplitude=self.amplitude)
-        if not all(hasattr(self.wavelet, name) for name in ("span", "derivative", "__call__")):
-            raise InputError(f"wavelet must be a wavelet, such as Ricker(frequency), not {self.wavelet!r}")
+        require_wavelet(self.wavelet)
 
     def _pattern(self, is_fluid: bool) -> Reals:
         """The fields that the source feeds, for a unit amplitude."""
@@ -62,9 +74,7 @@ class Force(PointSource):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_vector(direction=self.direction)
-        if (len(self.direction) != len(self.position) and not self.on) or not np.any(self.direction):
-            raise InputError("direction must be a non-zero vector with as many components as the position")
+        require_direction(self.direction, self.position, bool(self.on))
 
     def _pattern(self, is_fluid: bool) -> Reals:
         dim = len(self.position)
@@ -106,6 +116,14 @@ class Moment(PointSource):
         return np.concatenate([np.zeros(dim), -moment])
 
 
+def normal_and_slip(*angles: Any) -> tuple[Reals, Reals]:
+    """Unit vectors (..., 3), from the strike, the dip and the rake."""
+    strike, dip, rake = np.radians(np.broadcast_arrays(*angles))[..., None]
+    along = np.concatenate([np.sin(strike), np.cos(strike), 0 * strike], axis=-1)
+    normal = np.concatenate([np.sin(dip) * np.cos(strike), -np.sin(dip) * np.sin(strike), np.cos(dip)], axis=-1)
+    return normal, np.cos(rake) * along + np.sin(rake) * np.cross(normal, along)
+
+
 @dataclass(frozen=True, kw_only=True)
 class DoubleCouple(Moment):
     """Slip on a fault, with x east, y north and z up. The `amplitude` is the scalar moment in N m.
@@ -123,10 +141,7 @@ class DoubleCouple(Moment):
 
     def __post_init__(self) -> None:
         require_finite(strike=self.strike, dip=self.dip, rake=self.rake)
-        strike, dip, rake = np.radians([self.strike, self.dip, self.rake])
-        along = np.array([np.sin(strike), np.cos(strike), 0])
-        normal = np.array([np.sin(dip) * np.cos(strike), -np.sin(dip) * np.sin(strike), np.cos(dip)])
-        couple = np.outer(normal, np.cos(rake) * along + np.sin(rake) * np.cross(normal, along))
+        couple = np.outer(*normal_and_slip(self.strike, self.dip, self.rake))
         vars(self)["tensor"] = {"xyz"[i] + "xyz"[j]: float(couple[i, j] + couple[j, i]) for i, j in VOIGT[3]}
         if len(self.position) == 2 and not self.on:
             raise InputError("a double couple needs three dimensions; in two, give a moment")
@@ -146,12 +161,25 @@ class Forcing:
     injection: Callable[[Reals, float], Any] | None = None
 
 
-Source = PointSource | Forcing
+class Extended:
+    """A source that is spread over a surface. The mesh is planned for it as for many points of one kind."""
+
+    def _like(self) -> PointSource:
+        """A point source that radiates its band."""
+        raise NotImplementedError
+
+    def _stations(self, bounds: Reals) -> Reals:
+        """Enough of its points to stand for all, shape (n, dim), in a domain with those corners."""
+        raise NotImplementedError
+
+
+Source = PointSource | Extended | Forcing
 
 
 def point_sources(sources: Sequence[Source]) -> dict[str, PointSource]:
-    """The point sources in a list, by the key that an error is to name."""
+    """Those of a list, and one that is like each extended one; by the key that an error is to name."""
     for index, source in enumerate(sources):
         if not isinstance(source, Source):
             raise InputError(f"sources[{index}]: {source!r} is not a source")
-    return {f"sources[{index}]": source for index, source in enumerate(sources) if isinstance(source, PointSource)}
+    found = ((k, source._like() if isinstance(source, Extended) else source) for k, source in enumerate(sources))
+    return {f"sources[{index}]": source for index, source in found if isinstance(source, PointSource)}

@@ -1,6 +1,7 @@
 """Source time functions."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -140,6 +141,34 @@ class ToneBurst:
 
 
 @dataclass(frozen=True)
+class ContinuousWave:
+    """``sin(2 pi frequency s)``, with s from `delay`. It rises smoothly over `ramp` cycles, and never ends."""
+
+    frequency: float
+    ramp: float = 4.0
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_positive(frequency=self.frequency, ramp=self.ramp)
+        require_finite(delay=self.delay)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.delay, math.inf
+
+    def __call__(self, t: ArrayLike) -> Reals:
+        cycles = self.frequency * (np.asarray(t, float) - self.delay)
+        return smooth_step(cycles / self.ramp) * np.sin(2 * np.pi * cycles)
+
+    def derivative(self, t: ArrayLike) -> Reals:
+        cycles = self.frequency * (np.asarray(t, float) - self.delay)
+        x, phase = (cycles / self.ramp).clip(0, 1), 2 * np.pi * cycles
+        return self.frequency * (
+            140 * (x - x * x) ** 3 / self.ramp * np.sin(phase) + 2 * np.pi * smooth_step(x) * np.cos(phase)
+        )
+
+
+@dataclass(frozen=True)
 class Sampled:
     """A cubic spline through samples, constant beyond them. `delay` is added to the times."""
 
@@ -169,6 +198,27 @@ class Sampled:
         return CubicSpline(np.add(self.times, self.delay), self.values, bc_type="clamped")
 
 
+def smooth_step(x: Reals) -> Reals:
+    """From 0 to 1 between those, with three derivatives that vanish at both."""
+    x = x.clip(0, 1)
+    return x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3)
+
+
+def telling_span(wavelet: Wavelet) -> tuple[float, float]:
+    """Its span; or of a continuous wave, enough to know it by."""
+    is_endless = isinstance(wavelet, ContinuousWave)
+    return (wavelet.delay, wavelet.delay + (wavelet.ramp + 60) / wavelet.frequency) if is_endless else wavelet.span  # type: ignore[attr-defined]
+
+
+def shape_of(wavelet: Wavelet) -> Hashable:
+    """The same for wavelets that differ only in their delays, which the starts of their spans then tell."""
+    if type(wavelet) is Sampled:
+        return id(wavelet.times), id(wavelet.values)
+    if type(wavelet) in (Ricker, Gaussian, SmoothStep, ToneBurst, ContinuousWave):
+        return type(wavelet), *(value for name, value in vars(wavelet).items() if name != "delay")
+    return id(wavelet)
+
+
 def resolving_times(wavelet: Wavelet, start: float, end: float) -> Reals:
     """Evenly spaced times that resolve a wavelet and its rate, over the part of its span between two times.
 
@@ -190,7 +240,7 @@ def resolving_times(wavelet: Wavelet, start: float, end: float) -> Reals:
 
 def central_frequency(wavelet: Wavelet) -> float:
     """In Hz: where its spectrum peaks; or if that is at zero, that of its first derivative that peaks elsewhere."""
-    if isinstance(wavelet, Ricker | ToneBurst):
+    if isinstance(wavelet, Ricker | ToneBurst | ContinuousWave):
         return wavelet.frequency
     if isinstance(wavelet, _Bell):
         return 1 / (2 * np.pi * wavelet.width)

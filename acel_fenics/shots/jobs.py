@@ -81,7 +81,9 @@ class Forward(Job):
                     folder.clear(out)
                     written.require_room(out)
         with SETTING_UP:
-            run = Run(resume.restore(setup.posed, saved, comm, model.space.cells) if saved else setup, self.output)
+            run = Run(
+                resume.restore(setup.posed, saved, comm, model.space.cells) if saved else setup, self.output, bool(out)
+            )
         run.to_end((), out, saved)
         if not run.setup.went_back:
             model.take_back(setup)
@@ -122,7 +124,7 @@ class Adjoint(Job):
     def do(self, model: Model) -> Share:
         comm, chain = model.space.comm, model.chain(self.names)
         setup = model.set_up(self.posed, self.placed, keeps_readings=True)
-        blank = Run(setup, Output()).blank()
+        blank = Run(setup, Output(), has_maps=False).blank()
         with on_all_ranks(comm), within("observed"):
             observed = self.observed if isinstance(self.observed, Traces) else read_observed(self.observed, blank)
             comparison = Comparison(self.misfit, observed, blank, setup.problem.time.end)

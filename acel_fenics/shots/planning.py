@@ -7,7 +7,9 @@ from typing import Any
 
 from mpi4py import MPI
 
-from acel_fenics.discrete.sites import find_sites
+from acel_fenics.discrete.clouds import with_media
+from acel_fenics.discrete.sensors import sensed_points
+from acel_fenics.discrete.sites import Sites
 from acel_fenics.errors import InputError
 from acel_fenics.marching.setup import Setup
 from acel_fenics.planning.discretisation import Discretised, Problem, discretise
@@ -32,6 +34,8 @@ def plan(posed: Problem, shots: Sequence[Shot], comm: MPI.Comm) -> Planned:
         whole = replace(posed, sources=union.sources, receivers=union.receivers)
         try:
             made = discretise(whole, comm)
+            # Sources take their strengths from the first model, so that a gradient need not follow those.
+            made = replace(made, problem=replace(made.problem, sources=with_media(made.space, made.problem.sources)))
             return Planned(_set_up(whole, made), union.placed(made.problem), faults)
         except InputError as error:
             if not (found := union.faults(error)):
@@ -53,10 +57,10 @@ def listed(faults: Mapping[str, str], most: int = 20) -> str:
 def _set_up(whole: Problem, made: Discretised) -> Setup:
     """The receivers are the adjoint run's sources, so the clusters suit them too. None need be recorded."""
     problem, space = made.problem, made.space
-    find_sites(space, {f"receivers[{k}]": receiver.position for k, receiver in enumerate(problem.receivers)})
-    positions = [receiver.position for receiver in problem.receivers]
-    first = [Receiver("any", position) for position in positions[:1]]
-    return Setup.of(whole, replace(made, problem=replace(problem, receivers=first)), positions)
+    sites = Sites(space, (points := sensed_points(space, problem.receivers)).positions)
+    sites.require_sound(points.owners, "receivers[{}]".format)
+    first = [Receiver("any", one.position) for one in problem.receivers[:1]]
+    return Setup.of(whole, replace(made, problem=replace(problem, receivers=first)), sites.positions)
 
 
 class _Union:
@@ -70,7 +74,7 @@ class _Union:
             own = {"sources": [len(self.sources) + k for k in range(len(shot.sources))], "receivers": []}
             self.sources += shot.sources
             for one in shot.receivers or ():
-                place = tuple(one.position), one.on, one.depth, one.side, *(one.record or ()), *(one._in_section or ())
+                place = repr([value for name, value in vars(one).items() if name != "name"])
                 if places.setdefault(place, len(places)) == len(self.receivers):
                     self.receivers.append(one)
                 own["receivers"].append(places[place])

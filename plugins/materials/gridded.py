@@ -178,6 +178,7 @@ class Gridded(GridLayout):
     def _read_losses(self, files: dict[str | Path, GridFile]) -> dict[str, float | Grid]:
         """Those of qp, qs and qkappa that are given. An array of zeros stands for none."""
         found: dict[str, float | Grid] = {}
+        vars(self)["_losses_are_unasked"] = self.qp is None and self.qs is None
         if (opened := files.get(self.file or "")) and not self.lossless:
             for key, names in Q_NAMES.items():
                 for name in filter(None, map(opened.find, names)):

@@ -1,4 +1,4 @@
-"""Sources from a file: SPECFEM's ``CMTSOLUTION`` and ``FORCESOLUTION``, or QuakeML."""
+"""Sources from a file: SPECFEM's ``CMTSOLUTION`` and ``FORCESOLUTION``, QuakeML, or a finite fault."""
 
 import math
 from collections.abc import Callable
@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from acel_fenics.errors import InputError, within
+from acel_fenics.errors import InputError, require_positive, within
 from acel_fenics.inputs.geography import Coordinates, Projection
 from acel_fenics.inputs.markup import is_markup
 from acel_fenics.inputs.surveys.quakeml import Event, read_quakeml
+from acel_fenics.inputs.surveys.ruptures import Rupture, read_rupture
 from acel_fenics.inputs.surveys.solutions import Record, read_records
+from acel_fenics.problem.faults import Fault
+from acel_fenics.problem.histories import TAILS, WIDTH
 from acel_fenics.problem.sources import DoubleCouple, Force, Moment, PointSource
 from acel_fenics.problem.wavelets import Gaussian, Ricker, SmoothStep, Wavelet
 
@@ -30,8 +33,11 @@ def read_sources(
     delay: float | None = None,
     wavelet: Wavelet | None = None,
     event: str | None = None,
-) -> list[PointSource]:
+    frequency: float | None = None,
+) -> list[Any]:
     """Read every source in a ``CMTSOLUTION``, ``FORCESOLUTION`` or QuakeML file, with x east, y north and z up.
+
+    An SRF, ``.fsp`` or ``.param`` file gives one `Fault`, whose depths are below z = 0.
 
     Args:
         file: The file. Its kind is told from its lines.
@@ -42,10 +48,18 @@ def read_sources(
             to start from rest.
         wavelet: In place of the file's time functions. Each source's time shift is added to its delay.
         event: Part of the identifier of the one event to take from QuakeML.
+        frequency: What the rates of a fault are low-passed to, as for `Fault`.
     """
     path = Path(file)
     is_quakeml = is_markup(path)
+    if not is_quakeml and (rupture := read_rupture(path)):
+        with within(str(path)):
+            if depth_is_z or event:
+                raise InputError("depth_is_z and event do not go with a finite fault")
+            return [_fault(rupture, Projection(coordinates or "degrees", utm_zone), delay, wavelet, frequency)]
     with within(str(path)):
+        if frequency is not None:
+            raise InputError("frequency goes with a finite fault")
         if (depth_is_z or coordinates not in (None, "degrees")) if is_quakeml else event is not None:
             raise InputError("event goes with QuakeML alone, which is in degrees and has no use for depth_is_z")
         projection = Projection("degrees" if is_quakeml else coordinates, utm_zone)
@@ -67,6 +81,24 @@ def read_sources(
             place = {"on": "surface", "depth": -one.height} if one.is_buried else {}
             sources.append(kind(plan if place else [*plan, one.height], timed, **place, **arguments))
     return sources
+
+
+def _fault(
+    rupture: Rupture, projection: Projection, delay: float | None, wavelet: Wavelet | None, frequency: float | None
+) -> Fault:
+    columns: dict[str, Any] = dict(rupture.columns)
+    plan = projection.to_metres(columns.pop("lon"), columns.pop("lat"))
+    positions = np.column_stack([*plan, -columns.pop("depth")]) + rupture.shifts
+    require_positive(frequency=frequency)
+    if delay is None:
+        delay = max(0.0, (TAILS * WIDTH / frequency if frequency else 0.0) - columns["onset"].min())
+    columns["onset"] = columns["onset"] + delay
+    if wavelet is not None:
+        columns.pop("interval", None)
+        return Fault(positions, **columns, wavelet=wavelet, frequency=frequency)
+    if rupture.rates is None:
+        raise InputError("it gives no rise time; give a wavelet")
+    return Fault(positions, **columns, rates=rupture.rates, frequency=frequency)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Plane waves: their field in level layers, and the loads on the sides of a box that let them in."""
