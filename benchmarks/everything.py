@@ -18,6 +18,7 @@ SCRIPTS: dict[str, list[str]] = {
     "time_to_accuracy": [],
     "geology": [f"--devito={args.devito}"] if args.devito else [],
     "cell_costs": [],
+    "sources": [],
     "receivers": [],
     "layers": [],
     "surveys": [],

@@ -13,7 +13,7 @@ from harness import WATER, best_times, row, table
 import acel_fenics as af
 from acel_fenics.plugins import Isotropic
 
-SIZES = {2: (3000.0, 4.0, 3.0), 3: (1000.0, 2.0, 1.8)}  # the length, the frequency and the end
+SIZES = {2: (3000.0, 4.0, 3.0), 3: (700.0, 1.2, 2.2)}  # the length, the frequency and the end
 
 
 def survey(dim: int, is_gridded: bool, shots: int = 2, is_lossy: bool = False) -> af.Survey:
@@ -33,6 +33,7 @@ def survey(dim: int, is_gridded: bool, shots: int = 2, is_lossy: bool = False) -
         shots=af.shot_line("S", [first], [0.8 * length / shots], shots),
         receivers=af.receiver_line("G", (0.05 * length, *y), (0.95 * length, *y), 40, on="seabed"),
         time=af.Time(end, 0.004),
+        solver=af.Solver(tolerance=0.01 if dim == 2 else 0.1),
     )
 
 

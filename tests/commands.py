@@ -1,11 +1,14 @@
 """Runs programs as a user would, and reads what they write."""
 
+import importlib
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+
+import acel_fenics as af
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -61,3 +64,18 @@ def largest_difference(actual, expected):
     for name, values in expected.items():
         peaks[name.rstrip("xyz")] = max(peaks.get(name.rstrip("xyz"), 0), np.abs(values).max())
     return max(relative(np.abs(actual[name] - expected[name]).max(), peaks[name.rstrip("xyz")]) for name in expected)
+
+
+def validation(name):
+    """A module of that folder."""
+    if str(ROOT / "validation") not in sys.path:
+        sys.path.append(str(ROOT / "validation"))
+    return importlib.import_module(name)
+
+
+def worst_misfit(family, seed, dim, **changes):
+    """Of one problem of a census."""
+    module = validation(f"{family}_problems")
+    posed = module.problem(seed, dim) | changes
+    traces = af.Simulation(**posed).run().traces
+    return max(traces.misfits(module.truth(posed, traces.t)).values())

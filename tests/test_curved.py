@@ -1,6 +1,5 @@
 """Curved cells: the kernel against the forms, the energy, and the meshes that users bring."""
 
-import importlib
 import os
 import signal
 from dataclasses import replace
@@ -13,7 +12,7 @@ import meshio
 import numpy as np
 import pytest
 import ufl
-from commands import ROOT, acel, largest_difference
+from commands import acel, largest_difference, validation
 from hypothesis import given
 from hypothesis import strategies as st
 from meshes import (
@@ -90,9 +89,8 @@ def test_the_energy_identity_holds(dim, seed, order):
 
 
 @pytest.mark.parametrize("degree", [2, pytest.param(3, marks=slow), 4])
-def test_the_error_on_a_disc_falls_at_the_full_rate(degree, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "validation")
-    assert importlib.import_module("curved_convergence").rate(2, degree, (0.25, 0.125, 0.0625))[0] > degree + 0.5
+def test_the_error_on_a_disc_falls_at_the_full_rate(degree):
+    assert validation("curved_convergence").rate(2, degree, (0.25, 0.125, 0.0625))[0] > degree + 0.5
 
 
 @given(st.sampled_from([2, 3]), st.integers(0, 1000))
@@ -216,10 +214,10 @@ def test_a_run_resumes_on_other_ranks_and_its_snapshots_are_curved(tmp_path):
     assert radii[in_rock].max() < 330.01 and radii[~in_rock].min() > 329.99
 
 
-@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=slow)])
-def test_gradients_of_a_lossy_body(dim, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "validation")
-    checks = importlib.import_module("gradients")
+@slow
+@pytest.mark.parametrize("dim", [2, 3])
+def test_gradients_of_a_lossy_body(dim):
+    checks = validation("gradients")
     case = checks.case(41, dim, "lossy", frequency=3.0)
     ball = af.Body("ball", af.Sphere([430, *[0] * (dim - 2), -240], 130))  # it holds receivers, and crosses the seabed
     case["domain"], case["materials"]["ball"] = replace(case["domain"], bodies=[ball]), af.Lossy(ROCK, qp=60, qs=30)
