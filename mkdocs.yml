@@ -24,6 +24,7 @@ nav:
   - gallery.md
   - install.md
   - conventions.md
+  - sources.md
   - case-file.md
   - python.md
   - meshes-and-models.md

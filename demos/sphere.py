@@ -45,5 +45,6 @@ for values, style, label in ((echo, "C0", "computed"), (exact, "k:", "exact")):
 axes["b"].set(xlabel="wavenumber times radius", ylabel="echo over direct wave", title="Each notch is a resonance")
 axes["c"].set(xlabel="time (µs)", ylabel="echo (Pa)")
 axes["c"].legend()
+axes["a"].locator_params(nbins=5)
 save(figure, args.out / "sphere.png")
 check("misfit of the echo alone", np.linalg.norm(echo - exact) / np.linalg.norm(exact), 0.02)

@@ -5,7 +5,17 @@ from commands import ROOT, python
 from matplotlib.image import imread
 
 DEMOS = sorted(path.stem for path in (ROOT / "demos").glob("*.py") if path.stem != "common")
-LONG = ("borehole", "fracture", "hti", "orthorhombic", "rupture", "salt", "skull")  # even when quick
+LONG = (
+    "borehole",
+    "flaw",
+    "fracture",
+    "hti",
+    "inversion",
+    "orthorhombic",
+    "rupture",
+    "salt",
+    "skull",
+)  # even when quick
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in LONG)) for name in DEMOS])

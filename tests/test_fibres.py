@@ -50,7 +50,6 @@ def test_channels_are_spaced_along_the_path():
     assert [(one.name, *one.position) for one in channels] == [("F1", 5, 0), ("F2", 25, 0), ("F3", 30, -15)]
 
 
-@pytest.mark.slow
 def test_a_misfit_of_fibres_and_faces_has_its_gradient():
     checks = validation("gradients")
     case = checks.case(3, 2, "isotropic", frequency=4.0)

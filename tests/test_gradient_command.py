@@ -36,7 +36,13 @@ def test_the_misfit_is_half_the_integral_of_the_squared_residual(taken):
     assert gradient.misfit == pytest.approx(sum(squares) / 2, rel=1e-6)
 
 
-@pytest.mark.parametrize(("ranks", "words"), [(1, ()), (2, ()), (2, ("--ranks-per-shot", 2)), (5, ())])
+@pytest.mark.parametrize(
+    ("ranks", "words"),
+    [
+        (2, ()),
+        *(pytest.param(*row, marks=pytest.mark.slow) for row in [(1, ()), (2, ("--ranks-per-shot", 2)), (5, ())]),
+    ],
+)
 def test_it_is_the_same_on_any_ranks(ranks, words, taken, tmp_path):
     folder, _, _, expected = taken
     acel("gradient", folder / "case.toml", "--observed", folder / "data", "--out", tmp_path, *words, ranks=ranks)

@@ -31,7 +31,7 @@ wavelet = { kind = "ricker", frequency = 3, delay = 0.8 }
 """
 
 
-@pytest.mark.parametrize(("dim", "seed"), [(2, 0), (2, 1), (2, 3), pytest.param(3, 5, marks=slow)])
+@pytest.mark.parametrize(("dim", "seed"), [(2, 0), (2, 1), (2, 3), (2, 113), pytest.param(3, 5, marks=slow)])
 def test_random_ones_are_exact(dim, seed):
     assert worst_misfit("incident", seed, dim) < 0.01
 

@@ -66,7 +66,7 @@ def test_bad_shots_are_named_and_spoil_no_other(ranks, expected, tmp_path):
         assert (tmp_path / "out" / name / "traces.png").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_a_kill_loses_only_the_shots_under_way(number, tmp_path):
     text = CASE.replace("count = 3", "count = 6").replace("[200]", "[100]").replace("end = 1.1", "end = 9")
     expected, out = load(tmp_path, text).run(shots=["S4", "S6"]), tmp_path / "out"

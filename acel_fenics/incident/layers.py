@@ -52,7 +52,7 @@ class Response:
         way = np.insert(direction, 1, 0) if self._dim == 2 else np.array(direction)
         way, first = way / np.linalg.norm(way), len(substances) - 1 if way[2] >= 0 else 0
         level = float(np.hypot(*way[:2]))
-        self._across = np.cross(UP, way) / level if level and self._dim == 3 else np.array([0.0, 1.0, 0.0])
+        self._across = np.cross(UP, way) / level if level else np.array([0.0, 1.0, 0.0])
         self._horizontal = way * [1, 1, 0] / (substances[first].vp if kind == "p" else substances[first].vs)
         self.slowness = self._horizontal[: self._dim - 1]
 
