@@ -51,7 +51,8 @@ def truth(posed: Mapping[str, Any], t: Reals) -> Mapping[str, Reals]:
     sine, rock, is_sea = np.linalg.norm(level), materials["rock"], "water" in materials
     along = np.append(level, 0)[:2] / sine
     slowness = sine / (1500 if is_sea else rock.vp if source.wave == "p" else rock.vs)
-    s = 2j * np.pi * np.fft.rfftfreq(count := 64 * len(t), t[1])[:, None]
+    count = len(t) * (2048 if source.wave == "sv" else 64)  # past a critical angle, the soil may ring for very long
+    s = 2j * np.pi * np.fft.rfftfreq(count, t[1])[:, None]
     drive = np.fft.rfft(source.wavelet(t[1] * np.arange(count)))[:, None]
     s, drive = (values[: count // 5] for values in (s, drive))  # the wavelet has nothing higher
 
