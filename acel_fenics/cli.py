@@ -17,6 +17,7 @@ from acel_fenics.commands.check import check
 from acel_fenics.commands.doctor import doctor
 from acel_fenics.commands.gradient import gradient
 from acel_fenics.commands.init import init
+from acel_fenics.commands.mesh import mesh
 from acel_fenics.commands.plot import plot
 from acel_fenics.commands.run import run
 from acel_fenics.commands.verify import verify
@@ -25,7 +26,7 @@ from acel_fenics.support.logs import logger
 
 log = logger(__name__)
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, check, run, gradient, plot, verify, doctor):
+for command in (init, check, mesh, run, gradient, plot, verify, doctor):
     app.command()(command)
 app.add_typer(plugins.app, name="plugins")
 

@@ -15,11 +15,13 @@ from acel_fenics.discrete.absorber import Slab
 from acel_fenics.discrete.prescribed import Incoming
 from acel_fenics.discrete.space import Space
 from acel_fenics.exact import fullspace_pressure
+from acel_fenics.marching.noise import fill_with_noise
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.mesh.orders import joined, node_places
+from acel_fenics.mesh.distribution import distribute, joined_across
+from acel_fenics.mesh.orders import node_places
 from acel_fenics.mesh.plans import split_bricks
-from acel_fenics.mesh.tagged import coordinate_element, distribute
+from acel_fenics.mesh.tagged import coordinate_element
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.reference import ReferenceOperator
 from acel_fenics.plugins import Central, Fluid, Impedance, Isotropic
@@ -85,7 +87,7 @@ def bent(tagged, order=3, reach=25.0, below=700.0):
     nodes = (
         x + reach * is_moved[..., None] * np.sin(x[..., ::-1] / 170 + x / 290) * (1 - (places**2).sum(axis=1))[:, None]
     )
-    return TaggedMesh(*distribute(cells.comm, *joined(cells.vertices(), nodes), cells.region))
+    return TaggedMesh(*distribute(cells.comm, *joined_across(cells.comm, nodes, cells.vertices()), cells.region))
 
 
 def make_space(mesh, materials=MIXED, boundaries=None, degree=2, flux=None, slabs=(), mechanisms=None):
@@ -166,3 +168,15 @@ def shot(dim=2, **changes):
         "solver": af.Solver(degree=2),
     }
     return af.Simulation(**arguments | changes)
+
+
+def grows(simulation, dt):
+    """Whether noise has gained energy in the second of two stretches of steps."""
+    space, schedule, energies = simulation._space, simulation._schedule, []
+    state = fill_with_noise(space, schedule.system.zeros(), np.ones(space.cells.count), 1)
+    with np.errstate(all="ignore"):
+        for _ in range(2):
+            for _ in range(120):
+                state = schedule.integrator.step(schedule.system, state, 0.0, dt)
+            energies.append(space.energy(state, exact=False))
+    return not energies[1] < 1.1 * energies[0]

@@ -110,13 +110,14 @@ def test_cells_and_faces_are_in_all_their_groups(name, tmp_path):
         af.Simulation(mesh, {"sea": WATER}, time=af.Time(1))
 
 
-def test_exodus_blocks_and_side_sets(tmp_path):
-    meshio.write(path := tmp_path / "a.exo", meshio.Mesh(POINTS, [("triangle", LOW), ("triangle", HIGH)]))
+@pytest.mark.parametrize("others", [[], [("vertex", [[0]])]])
+def test_exodus_blocks_and_side_sets(others, tmp_path):
+    meshio.write(path := tmp_path / "a.exo", meshio.Mesh(POINTS, [("triangle", LOW), ("triangle", HIGH), *others]))
     with netCDF4.Dataset(path, "a") as data:
-        data["eb_prop1"][:] = [20, 10]
+        data["eb_prop1"][:] = [20, 10, 30][: 2 + len(others)]
         for name, size in {"sets": 1, "sides": 2, "letters": 4}.items():
             data.createDimension(name, size)
-        data.createVariable("eb_names", "S1", ("num_el_blk", "letters"))[:] = np.array([[*"bed\0"], [*"sea\0"]], "S1")
+        data.createVariable("eb_names", "S1", ("num_el_blk", "letters"))[:2] = np.array([[*"bed\0"], [*"sea\0"]], "S1")
         for name, axis, values in (("ss_prop1", "sets", 7), ("elem_ss1", "sides", [6, 8]), ("side_ss1", "sides", 2)):
             data.createVariable(name, "i4", axis)[:] = values
     cells = Cells(af.read_mesh(path))

@@ -10,7 +10,7 @@ from meshes import ROCK, WATER
 from test_meshing import assert_fills_its_bounds
 
 import acel_fenics as af
-from acel_fenics.mesh.box import Lattice, box_simplices, interfaces, relief_of
+from acel_fenics.mesh.box import Lattice, Stack, interfaces, relief_of
 from acel_fenics.planning.discretisation import Problem, discretise
 
 MATERIALS = {"water": WATER, "rock": ROCK}
@@ -54,16 +54,16 @@ def test_a_straight_beach_is_exact_wherever_it_crosses_the_lattice():
     box = sea(3, lambda x: 0.03 * (x[0] + 0.3 * x[1] - 130))
     lattice = Lattice([np.linspace(-1000, 1000, 5)] * 2, [np.linspace(0, 1, 2), np.linspace(0, 1, 3)])
     relief = relief_of(box, lattice)
-    mesh = box_simplices(
+    mesh = Stack(
         box, Lattice(lattice.horizontal, lattice.fractions, columns=relief.outlined(relief.fit(relief.grid)))
-    )
+    ).whole()
     assert region_volumes(mesh)[0] == pytest.approx(0.03 / 2 * (2000 * 1130**2 + 0.3**2 * 2e9 / 3))
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_coarse_fit_keeps_a_layers_volume(dim):
     box = sea(dim, lambda x: -400 + 300 * (x**2).sum(axis=0) / 2e6)
-    mesh = box_simplices(box, Lattice([np.linspace(-1000, 1000, 4)] * (dim - 1), [np.linspace(0, 1, 3)] * 2))
+    mesh = Stack(box, Lattice([np.linspace(-1000, 1000, 4)] * (dim - 1), [np.linspace(0, 1, 3)] * 2)).whole()
     assert region_volumes(mesh)[0] == pytest.approx((400 - 50 * (dim - 1)) * 2000 ** (dim - 1))
 
 

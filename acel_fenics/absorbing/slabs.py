@@ -65,15 +65,23 @@ class Layers:
         return replace(self, sides={name: faster(side) for name, side in self.sides.items()})
 
     def inside(self, cells: Cells) -> tuple[list[Slab], float]:
-        """The layers inside a user's mesh, and the worst PML's echo."""
+        """The layers inside a user's mesh, and the worst PML's echo. That of a box brings the box's own."""
         slabs, worst, names = [], 0.0, {place: name for name, place in sides(cells.dim).items()}
+        made = {(slab.axis, slab.high): slab for slab in map(Slab.of, cells.tagged._slabs)}
         for (axis, high), kind in self.boundaries.layered_sides(cells).items():
-            if (options := self._options(kind)) is None or options.thickness is None:
-                raise InputError(f"{kind}.thickness is needed: on a mesh, the layer takes up that much of its sides")
-            slabs.append(Slab(axis, high, options, options.thickness))
+            options, slab = self._options(kind), made.get((axis, high))
+            assert options is not None
+            if slab is None or not _is_made_for(slab, getattr(self, kind)):
+                if options.thickness is None:
+                    raise InputError(
+                        f"{kind}.thickness is needed: on a mesh, the layer takes up that much of its sides"
+                        + ". The mesh's own layer was made for other options" * (slab is not None)
+                    )
+                slab = Slab(axis, high, options, options.thickness)
+            slabs.append(slab)
             side = self.sides[names[axis, high]]
-            side = replace(side, position=side.position + (-1 if high else 1) * options.thickness)
-            worst = max(worst, self._echo_of(side, replace(slabs[-1], steps=8), None))
+            side = replace(side, position=side.position + (-1 if high else 1) * slab.thickness)
+            worst = max(worst, self._echo_of(side, replace(slab, steps=slab.steps or 8), None))
         if (np.diff(interior(cells.bounds, slabs), axis=0) <= 0).any():
             raise InputError("the absorbing layers are so thick that they leave nothing of the mesh: reduce thickness")
         return slabs, worst
@@ -141,6 +149,12 @@ class Layers:
 def percent(share: float) -> str:
     """An error, for a message."""
     return f"{100 * min(share, 1):.{2 if share < 0.995 else 3}g}%"
+
+
+def _is_made_for(slab: Slab, options: PML | Sponge) -> bool:
+    """Whether it has all the options that are given."""
+    given = {key: value for key, value in vars(options).items() if value is not None}
+    return type(slab.options) is type(options) and given.items() <= vars(slab.options).items()
 
 
 def _is_plain(options: PML) -> bool:

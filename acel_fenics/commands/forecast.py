@@ -9,8 +9,9 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acel_fenics.discrete.recorder import record_bytes
 from acel_fenics.marching.setup import Setup
+from acel_fenics.support.routing import quantile
+from acel_fenics.support.spool import HELD_BYTES
 
 
 @dataclass(frozen=True, order=True)
@@ -38,9 +39,6 @@ def forecast(setup: Setup) -> Forecast:
     space, schedule, spectrum = setup.space, setup.schedule, setup.spectrum
     cells, comm = space.cells, space.comm
 
-    def gathered(values: np.ndarray) -> np.ndarray:
-        return np.concatenate(comm.allgather(values))
-
     state, times = schedule.system.zeros(), list[float]()
     with threadpool_limits(1):
         while len(times) < 3 or (sum(times[1:]) < 1 and len(times) < 200):  # the first step also allocates and factors
@@ -54,15 +52,15 @@ def forecast(setup: Setup) -> Forecast:
     if spectrum is not None:
         owned = np.arange(cells.count)
         spacing = cells.longest_edges(owned) / math.sqrt(2) / space.element.degree
-        points = gathered(2 * np.pi * space.media.slowest_speeds(owned) / spectrum.highest / spacing)
-        resolution = float(points.min()), float(np.median(points))
+        points = 2 * np.pi * space.media.slowest_speeds(owned) / spectrum.highest / spacing
+        resolution = quantile(comm, points, 0), quantile(comm, points, 0.5)
 
     steps = space.time_scales
-    shares, worst = steps / np.median(gathered(steps)), np.argsort(steps)[:5]
+    shares, worst = steps / quantile(comm, steps, 0.5), np.argsort(steps)[:5]
     own = [
         LimitingCell(shares[k], cells.corners[k].mean(axis=0).tolist(), cells.region[k], cells.inradius[k])
         for k in worst
     ]
     limiting = sorted(cell for found in comm.allgather(own) for cell in found)[:5]
-    record = int(record_bytes(schedule.steps, setup.recorder.channels))
+    record = min(8 * schedule.steps * setup.recorder.channels, HELD_BYTES)
     return Forecast(seconds, comm.allreduce(peak + record), resolution, limiting)

@@ -4,6 +4,7 @@ import numpy as np
 from dolfinx.fem import Function
 
 from acel_fenics.accuracy.spectrum import Spectrum
+from acel_fenics.clusters.levels import NEAR_COST
 from acel_fenics.discrete.costs import cell_costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
@@ -11,7 +12,7 @@ from acel_fenics.marching import schedule
 from acel_fenics.mesh import partition
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.planning.discretisation import Problem
-from acel_fenics.support.arrays import Integers
+from acel_fenics.support.arrays import Integers, Mask, Reals
 
 TOLERANCE = 1.02
 
@@ -26,11 +27,15 @@ def planned_levels(
     return schedule.cluster(space, excitation.near_points, problem.time, spectrum, most, tolerance).levels
 
 
-def rebalanced(space: Space, levels: Integers | None) -> Space:
+def step_costs(space: Space, levels: Integers, near_points: Mask) -> Reals:
+    """Of each cell, in a step of the finest cluster."""
+    return cell_costs(space, ader=True) * (1 + NEAR_COST * near_points) / 2.0**levels
+
+
+def rebalanced(space: Space, levels: Integers | None, near_points: Mask) -> Space:
     """The same space on a better partition, or `space` itself."""
-    has_clusters = levels is not None
+    costs = cell_costs(space) if levels is None else step_costs(space, levels, near_points)
     levels = np.zeros(space.cells.count, dtype=int) if levels is None else levels
-    costs = cell_costs(space, has_clusters) / 2.0**levels
     if partition.imbalance(space.comm, costs, levels) < TOLERANCE:
         return space
     return space.on(partition.balanced(space.cells, costs, levels))

@@ -20,6 +20,7 @@ from acel_fenics.mesh.halving import halved
 from acel_fenics.planning.discretisation import Problem, discretise
 from acel_fenics.problem.settings import PML, Sponge
 from acel_fenics.support.machine import available_memory, format_bytes
+from acel_fenics.support.routing import quantile
 
 TIGHTER = 5  # the tolerance. One degree more gains about as much, so automatic cells keep about their size.
 SMALLER = 1.6  # given cells, where a degree more will not do: relief's error goes with the square of their size
@@ -118,8 +119,8 @@ def _size_changes(box: LayeredBox, space: Space) -> dict[str, Any]:
     beyond = np.where(cells.neighbour < 0, cells.region[:, None], cells.share(cells.region)[cells.neighbour])
     for index, body in enumerate(box.bodies):
         on_surface = np.flatnonzero((cells.region == first + index) & (beyond != first + index).any(axis=1))
-        if len(edges := np.concatenate(space.comm.allgather(cells.longest_edges(on_surface)))):
-            size = min(np.quantile(edges, 0.9) / math.sqrt(2), body.size or math.inf)
+        if edge := quantile(space.comm, cells.longest_edges(on_surface), 0.9, 0.0):
+            size = min(edge / math.sqrt(2), body.size or math.inf)
             changes[f"bodies[{index}].size"] = _rounded(size / SMALLER)
     return changes
 

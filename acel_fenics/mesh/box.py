@@ -161,34 +161,55 @@ def relief_of(box: LayeredBox, lattice: Lattice) -> Relief:
     return Relief(partial(given_tops, box), np.array([box.min, box.max], dtype=float), lattice.horizontal, stations)
 
 
-def box_simplices(box: LayeredBox, lattice: Lattice) -> Simplices:
-    """Mesh the layers of a box. The region of a cell is the index of its layer."""
-    relief, columns = relief_of(box, lattice), lattice.columns
-    if columns is None:
-        columns = relief.outlined(relief.fit(relief.grid))
-        columns = relief.extruded(relief.rounded(columns, PINCH * lattice.row_heights(columns.tops)))
-    tops = columns.tops
-    if (tops[0] <= tops[-1]).any():
-        where = format_point(columns.plan[tops[0].argmin()])
-        raise InputError(f"layers[0].top leaves nothing of the domain at {where}")
-    # Each sheet of an absorbing layer is a layer of its own here, one cell thick.
-    sheets = [*(tops[0] + gap for gap in lattice.above[::-1]), *tops, *(tops[-1] - gap for gap in lattice.below)]
-    fractions = [*[np.arange(2.0)] * len(lattice.above), *lattice.fractions, *[np.arange(2.0)] * len(lattice.below)]
-    is_flat = np.ptp(tops, axis=1).max() <= 1e-12 * math.dist(box.min, box.max)
-    if is_flat:
-        plan = np.stack(np.meshgrid(*lattice.horizontal, indexing="ij"))
-        points, cells, sheet = _stack_bricks(plan, np.array(sheets)[:, 0], fractions)
-        prism = np.zeros_like(sheet)
-    else:
-        points, cells, sheet, prism = zip_columns(columns.plan.T, columns.base, np.array(sheets), fractions)
+class Stack:
+    """The layers of a box on its columns. The region of a cell is the index of its layer.
 
-    # The sheets above and below continue the layer that they touch.
-    present = (np.diff(tops, axis=0)[:, columns.base] < 0).any(axis=2)
-    highest, lowest = present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
-    regions = sheet - len(lattice.above)
-    regions = np.select([regions < 0, regions >= len(box.layers)], [highest[prism], lowest[prism]], regions)
-    mesh = Simplices(points, cells, regions)
-    return mesh if is_flat else _thinned(mesh, sheet, box, lattice, relief.has_twin(points[:, :-1]))
+    Attributes:
+        is_divisible: Whether the mesh is just its parts side by side.
+    """
+
+    def __init__(self, box: LayeredBox, lattice: Lattice) -> None:
+        relief, columns = relief_of(box, lattice), lattice.columns
+        if columns is None:
+            columns = relief.outlined(relief.fit(relief.grid))
+            columns = relief.extruded(relief.rounded(columns, PINCH * lattice.row_heights(columns.tops)))
+        if ((tops := columns.tops)[0] <= tops[-1]).any():
+            where = format_point(columns.plan[tops[0].argmin()])
+            raise InputError(f"layers[0].top leaves nothing of the domain at {where}")
+        self._box, self._lattice, self._relief, self._columns = box, lattice, relief, columns
+        self._is_flat = np.ptp(tops, axis=1).max() <= 1e-12 * math.dist(box.min, box.max)
+        on_lines = [np.isin(x, lines) for x, lines in zip(columns.plan.T, lattice.horizontal, strict=True)]
+        self.is_divisible = bool(self._is_flat or (np.all(on_lines, axis=0) | relief.has_twin(columns.plan)).all())
+
+    def whole(self) -> Simplices:
+        """All cells."""
+        mesh, sheet = self._cells(0, 1)
+        if self.is_divisible:
+            return mesh
+        return _thinned(mesh, sheet, self._box, self._lattice, self._relief.has_twin(mesh.points[:, :-1]))
+
+    def part(self, index: int, count: int) -> Simplices:
+        """One of so many, with points of its own. Those that it shares with others are equal to the last bit."""
+        return self._cells(index, count)[0]
+
+    def _cells(self, index: int, count: int) -> tuple[Simplices, Integers]:
+        lattice, columns, tops = self._lattice, self._columns, self._columns.tops
+        # Each sheet of an absorbing layer is a layer of its own here, one cell thick.
+        sheets = [*(tops[0] + gap for gap in lattice.above[::-1]), *tops, *(tops[-1] - gap for gap in lattice.below)]
+        fractions = [*[np.arange(2.0)] * len(lattice.above), *lattice.fractions, *[np.arange(2.0)] * len(lattice.below)]
+        if self._is_flat:
+            points, cells, sheet = _stack_bricks(lattice.horizontal, np.array(sheets)[:, 0], fractions, index, count)
+            base, prism = columns.base[:1], np.zeros_like(sheet)
+        else:
+            base = np.array_split(columns.base, count)[index]
+            points, cells, sheet, prism = zip_columns(columns.plan.T, base, np.array(sheets), fractions)
+
+        # The sheets above and below continue the layer that they touch.
+        present = (np.diff(tops, axis=0)[:, base] < 0).any(axis=2)
+        highest, lowest = present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
+        regions = sheet - len(lattice.above)
+        regions = np.select([regions < 0, regions >= len(self._box.layers)], [highest[prism], lowest[prism]], regions)
+        return Simplices(points, cells, regions), sheet
 
 
 def _thinned(mesh: Simplices, sheet: Integers, box: LayeredBox, lattice: Lattice, must_stay: Mask) -> Simplices:
@@ -206,13 +227,18 @@ def _thinned(mesh: Simplices, sheet: Integers, box: LayeredBox, lattice: Lattice
     return coarsen(mesh, parts, is_added & ~must_stay, 1.08 * np.sqrt(squares))
 
 
-def _stack_bricks(plan: Reals, tops: Reals, fractions: list[Reals]) -> tuple[Reals, Integers, Integers]:
-    """The points, the cells and their layers, for flat layers."""
+def _stack_bricks(
+    horizontal: Sequence[Reals], tops: Reals, fractions: list[Reals], index: int, count: int
+) -> tuple[Reals, Integers, Integers]:
+    """The points, the cells and their layers, for one of so many parts of flat layers."""
     heights = [tops[:1], *(np.interp(cuts[1:], [0, 1], tops[k : k + 2]) for k, cuts in enumerate(fractions))]
-    points = np.stack(np.broadcast_arrays(*plan[..., None], np.concatenate(heights)), axis=-1)
-    cells, row = split_bricks(points.shape[:-1])
+    lines = [*map(np.asarray, horizontal), np.concatenate(heights)]
+    shape, bricks = tuple(map(len, lines)), math.prod(len(line) - 1 for line in lines)
+    cells, row = split_bricks(shape, slice(bricks * index // count, bricks * (index + 1) // count))
+    used, local = np.unique(cells, return_inverse=True)
+    points = np.column_stack([line[k] for line, k in zip(lines, np.unravel_index(used, shape), strict=True)])
     layers = np.repeat(np.arange(len(fractions)), [len(cuts[1:]) for cuts in fractions])
-    return points.reshape(-1, len(plan) + 1), cells, layers[row]
+    return points, local.reshape(cells.shape), layers[row]
 
 
 def on_true_tops(box: LayeredBox, columns: Columns, points: Reals) -> Reals:

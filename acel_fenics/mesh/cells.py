@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 from mpi4py import MPI
 
@@ -14,7 +14,7 @@ from acel_fenics.mesh.bends import Bends
 from acel_fenics.mesh.ghosts import bounds, cell_corners, cell_facets, share, with_ghosts
 from acel_fenics.mesh.orders import node_places
 from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh
-from acel_fenics.support.arrays import Integers, Mask, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals, bits, hashed
 
 RIM = 1e-3  # of a curved cell: a point on the true boundary may be this far outside it
 
@@ -56,15 +56,20 @@ class Cells:
                     "Mend it, or read the mesh as straight"
                 )
 
-    @property
+    @cached_property
+    def keys(self) -> Integers:
+        """A scattered number for each, which depends on no numbering."""
+        return hashed(bits(self.corners))
+
+    @cached_property
     def centroids(self) -> Reals:
         """Shape (count, dim)."""
-        return self.corners.mean(axis=1)
+        return sum(self.corners.swapaxes(0, 1)) / (self.dim + 1)
 
-    @property
+    @cached_property
     def inradius(self) -> Reals:
         """Shape (count,)."""
-        return 1 / np.linalg.norm(self.gradients, axis=-1).sum(axis=1)
+        return 1 / sum(np.sqrt(np.einsum("cfd,cfd->fc", self.gradients, self.gradients)))
 
     @cached_property
     def bounds(self) -> Reals:
@@ -135,7 +140,8 @@ class Cells:
 
     def with_neighbours(self, chosen: Mask) -> Mask:
         """Some owned cells on each rank, and those that share a face with any."""
-        return chosen | ((self.neighbour >= 0) & self.share(chosen)[self.neighbour]).any(axis=1)
+        beyond = np.append(self.share(chosen), False)[self.neighbour]
+        return reduce(np.logical_or, beyond.T, chosen)
 
     def anywhere(self, mask: Mask) -> bool:
         """Whether any entry is true on any rank."""
@@ -189,13 +195,17 @@ class Cells:
 
     def _measure(self) -> tuple[Reals, Reals]:
         edges = self.corners[:, 1:] - self.corners[:, :1]
-        determinant = np.abs(np.linalg.det(edges))
-        flat = ~(determinant > 1e-13 * np.abs(edges).max(axis=(1, 2)) ** self.dim)
+        if self.dim == 2:
+            across = edges[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+        else:
+            across = np.stack([np.cross(edges[:, k - 2], edges[:, k - 1]) for k in range(3)], axis=1)
+        determinant = np.einsum("cd,cd->c", across[:, 0], edges[:, 0])
+        flat = ~(np.abs(determinant) > 1e-13 * np.abs(edges).max(axis=(1, 2)) ** self.dim)
         if flat.any():
             raise InputError(f"the mesh has a flat cell at {format_point(self.centroids[flat.argmax()])}")
-        gradients = np.linalg.inv(edges).swapaxes(1, 2)
-        first = -gradients.sum(axis=1, keepdims=True)
-        return determinant / math.factorial(self.dim), np.concatenate([first, gradients], axis=1)
+        gradients = across / determinant[:, None, None]
+        first = -sum(gradients.swapaxes(0, 1))[:, None]
+        return np.abs(determinant) / math.factorial(self.dim), np.concatenate([first, gradients], axis=1)
 
     def _connect(self) -> tuple[Integers, Integers]:
         facets, count = self.facets[: self.count], self.dim + 1

@@ -15,20 +15,21 @@ def zip_columns(
 
     Args:
         plan: The horizontal positions of the columns, shape (dim - 1, n).
-        base: The triangles (or segments) between them.
+        base: Any of the triangles (or segments) between them.
         tops: The top of each layer and the bottom of the last, shape (layers + 1, n).
         fractions: For each layer, the depths of its vertices from 0 to 1 where it is thickest.
 
     Returns:
         The points, the cells, and the layer and the prism of each cell.
     """
-    count = plan.shape[1]
+    thickest, (used, local) = -np.diff(tops, axis=0).min(axis=1), np.unique(base, return_inverse=True)
+    plan, base, tops, count = plan[:, used], local.reshape(base.shape), tops[:, used], len(used)
     columns, heights, order, layers = [np.arange(count)], [tops[0]], [np.full(count, -1.0)], [np.zeros(count, int)]
     for layer, cuts in enumerate(fractions):
         thickness = tops[layer] - tops[layer + 1]
         if not (len(cuts) and thickness.any()):
             continue
-        rows = np.ceil((len(cuts) - 1) * thickness / thickness.max() - 1e-6).clip(min=thickness > 0).astype(int)
+        rows = np.ceil((len(cuts) - 1) * thickness / thickest[layer] - 1e-6).clip(min=thickness > 0).astype(int)
         column = np.repeat(np.arange(count), rows)
         row = spans(0, rows)
         depth = np.interp((row + 1) / rows[column], np.linspace(0, 1, len(cuts)), cuts)

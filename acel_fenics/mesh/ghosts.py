@@ -1,7 +1,6 @@
 """Gives a mesh the ghost cells and periodic joins that DG needs, leaving each cell on its rank."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from mpi4py import MPI
 
@@ -21,6 +20,8 @@ from acel_fenics.support.arrays import Integers, Reals
 
 def share(mesh: Mesh, owned: np.ndarray) -> np.ndarray:
     """Extend values on the owned cells, shape (cells, ...), to the ghost cells."""
+    if mesh.comm.size == 1:
+        return owned.copy()
     width = int(np.prod(owned.shape[1:]))
     vector = dolfinx.la.vector(mesh.topology.index_map(mesh.topology.dim), width, dtype=np.float64)
     vector.array[: owned.size] = owned.ravel()
@@ -43,8 +44,8 @@ def cell_corners(mesh: Mesh) -> Reals:
 
 def bounds(comm: MPI.Comm, points: Reals) -> Reals:
     """The lowest and highest corner of all ranks' points (n, dim), shape (2, dim)."""
-    lows = comm.allgather(points.min(axis=0, initial=np.inf))
-    highs = comm.allgather(points.max(axis=0, initial=-np.inf))
+    lows = comm.allgather([x.min(initial=np.inf) for x in points.T])
+    highs = comm.allgather([x.max(initial=-np.inf) for x in points.T])
     return np.array([np.min(lows, axis=0), np.max(highs, axis=0)], dtype=float)
 
 
@@ -73,10 +74,9 @@ def with_ghosts(mesh: Mesh, periodic: Sequence[int] = ()) -> tuple[Mesh, Integer
         vertices = _identify(comm, vertices, points, node_map.local_range[0], periodic)
 
     # A first pass without ghosts shows which ranks meet at each face.
-    stay = [[comm.rank] for _ in vertices]
-    joined = create_on_ranks(comm, vertices, points, stay)
+    joined = create_on_ranks(comm, vertices, points, np.full((len(vertices), 1), comm.rank))
     if comm.size > 1:
-        joined = create_on_ranks(comm, vertices, points, _add_facing_ranks(joined, stay))
+        joined = create_on_ranks(comm, vertices, points, _with_facing_ranks(joined))
     origin = joined.topology.original_cell_index[: len(vertices)] - cell_map.local_range[0]
     if periodic:
         joined = _with_own_corners(joined, share(joined, cell_corners(mesh)[origin]))
@@ -88,26 +88,26 @@ def _lacks_ghosts(mesh: Mesh) -> bool:
     return bool(np.any(cells_on_facet[mesh.topology.interprocess_facets()] < 2))
 
 
-def create_on_ranks(comm: MPI.Comm, vertices: Integers, points: Reals, ranks: list[list[int]]) -> Mesh:
-    """Create a mesh that sends each cell to its listed ranks: the owner, then those that ghost it."""
-
-    def partition(*_: Any) -> Any:
-        offsets = np.cumsum([0, *map(len, ranks)], dtype=np.int32)
-        flat = np.array([rank for listed in ranks for rank in listed], dtype=np.int32)
-        return unlisted.destinations(flat, offsets)
-
+def create_on_ranks(comm: MPI.Comm, vertices: Integers, points: Reals, ranks: Integers) -> Mesh:
+    """Create a mesh that sends each cell to its row of ranks: the owner, then those that ghost it. They may repeat."""
+    is_new = np.ones(ranks.shape, dtype=bool)
+    for column in range(1, ranks.shape[1]):
+        for earlier in range(column):
+            is_new[:, column] &= ranks[:, column] != ranks[:, earlier]
+    offsets = np.append(0, np.cumsum(is_new.sum(axis=1))).astype(np.int32)
+    destinations, element = ranks[is_new].astype(np.int32), coordinate_element(points.shape[1], vertices.shape[1])
     return dolfinx.mesh.create_mesh(
-        comm, vertices, coordinate_element(points.shape[1], vertices.shape[1]), points, partition
+        comm, vertices, element, points, lambda *_: unlisted.destinations(destinations, offsets)
     )
 
 
-def _add_facing_ranks(mesh: Mesh, ranks: list[list[int]]) -> list[list[int]]:
-    dim, facets = mesh.topology.dim, cell_facets(mesh)
+def _with_facing_ranks(mesh: Mesh) -> Integers:
+    dim, facets, rank = mesh.topology.dim, cell_facets(mesh), mesh.comm.rank
     sharing = mesh.topology.index_map(dim - 1).index_to_dest_ranks(1)
     origin = mesh.topology.original_cell_index - mesh.topology.index_map(dim).local_range[0]
+    ranks = np.full((len(facets), dim + 2), rank)
     for cell, face in np.argwhere(np.isin(facets, mesh.topology.interprocess_facets())):
-        listed = ranks[origin[cell]]
-        listed += [rank for rank in sharing.links(facets[cell, face]) if rank not in listed]
+        ranks[origin[cell], 1 + face] = next((one for one in sharing.links(facets[cell, face]) if one != rank), rank)
     return ranks
 
 

@@ -5,36 +5,37 @@ from dataclasses import replace
 import numpy as np
 
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.mesh.orders import joined, node_places, order_of, shape_functions
-from acel_fenics.mesh.partition import tag_facets
+from acel_fenics.mesh.distribution import distribute, joined_across
+from acel_fenics.mesh.orders import node_places, order_of, shape_functions
 from acel_fenics.mesh.splitting import Simplices
-from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh, distribute
+from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh
 from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.routing import numbered
 
 
 def halved(cells: Cells) -> TaggedMesh:
     """The finer mesh, whose cells are the same on any number of ranks."""
-    comm, dim, bends = cells.comm, cells.dim, cells.bends
-    own = cells.vertices(), bends.nodes(np.arange(cells.count)), cells.region, cells.surface
-    gathered = [comm.gather(values) or () for values in own]
-    fine, surface = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int)), None
-    if comm.rank == 0:
-        fine, surface = _split(*map(np.concatenate, gathered))
-    mesh, cell_tags = distribute(comm, fine.points, fine.cells, fine.regions)
-    facet_tags = tag_facets(mesh, comm.bcast(surface)[mesh.topology.original_cell_index])
-    return replace(cells.tagged, mesh=mesh, cell_tags=cell_tags, facet_tags=facet_tags)
+    own = cells.vertices(), cells.bends.nodes(np.arange(cells.count)), cells.region, cells.surface
+    nodes, parents, regions, surfaces = _split(*own)
+    vertices = numbered(cells.comm, parents.reshape(-1, 2), np.zeros(parents.size // 2, np.int8))[0]
+    mesh = distribute(cells.comm, *joined_across(cells.comm, nodes, vertices), regions, surfaces)
+    return replace(cells.tagged, **mesh._asdict())
 
 
-def _split(numbers: Integers, nodes: Reals, region: Integers, surface: Integers) -> tuple[Simplices, Integers]:
-    """The new cells, and the tags of their faces."""
+def _split(numbers: Integers, nodes: Reals, region: Integers, surface: Integers) -> tuple[np.ndarray, ...]:
+    """The new cells' nodes, the two old vertices that each corner lies between, and the tags of cells and faces."""
     count, size, dim = (corners := nodes[:, : numbers.shape[1]]).shape
-    _, first, vertices = np.unique(numbers, return_index=True, return_inverse=True)
+    if not count:
+        return nodes, np.empty((0, size, 2), np.int64), region, surface
+    labels, first, vertices = np.unique(numbers, return_index=True, return_inverse=True)
     coarse = Simplices(corners.reshape(-1, dim)[first], vertices.reshape(count, size), np.arange(count))
     ends, _ = coarse.edges()
     # The longest edges go first, which keeps the cells in shape. Places break ties, so periodic faces still match.
     start, end = coarse.points[ends.T]
     keys = np.array([*(start + end).T, -np.linalg.norm(end - start, axis=1)], dtype=np.float32)
-    fine = coarse.split(ends[np.lexsort(keys)], np.full(len(ends), 0.5))
+    ends = ends[np.lexsort([*(start + end).T, *keys])]
+    fine = coarse.split(ends, np.full(len(ends), 0.5))
+    parents, moved = labels[np.vstack([np.arange(len(labels)).repeat(2).reshape(-1, 2), ends])], fine.points[fine.cells]
 
     parent = corners[fine.regions]
     inner = (fine.points[fine.cells] - parent[:, :1]) @ np.linalg.inv(parent[:, 1:] - parent[:, :1])
@@ -49,5 +50,4 @@ def _split(numbers: Integers, nodes: Reals, region: Integers, surface: Integers)
         for index, kind in enumerate(kinds):
             values = shape_functions(dim, order, node_places(dim, order) @ kind.reshape(size, size))[0]
             moved[which == index] = values @ nodes[fine.regions[which == index]]
-        fine = Simplices(*joined(fine.cells, moved), fine.regions)
-    return replace(fine, regions=region[fine.regions]), tags
+    return moved, parents[fine.cells], region[fine.regions], tags

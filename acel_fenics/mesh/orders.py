@@ -6,7 +6,7 @@ from functools import cache
 import basix
 import numpy as np
 
-from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.support.arrays import Integers, Reals, distinct_rows
 
 
 @cache
@@ -34,28 +34,30 @@ def shape_functions(dim: int, order: int, barycentric: Reals) -> Reals:
     return lagrange(dim, order).tabulate(1, np.ascontiguousarray(barycentric[:, 1:]))[..., 0]
 
 
+def node_keys(vertices: Integers, size: int) -> Integers:
+    """A row for each node of cells with so many, from their vertex numbers: it is known by those that it weighs."""
+    dim = vertices.shape[1] - 1
+    order = order_of(dim, size) or 1
+    repeated = [np.repeat(np.arange(dim + 1), row) for row in np.round(order * node_places(dim, order)).astype(int)]
+    return np.sort(vertices[:, repeated], axis=2).reshape(-1, order)
+
+
 def joined(vertices: Integers, nodes: Reals) -> tuple[Reals, Integers]:
     """The points and the cells of a mesh, from each cell's vertex numbers and its nodes (cells, count, dim)."""
     count, size, dim = nodes.shape
-    order = order_of(dim, size) or 1
-    repeated = [np.repeat(np.arange(dim + 1), row) for row in np.round(order * node_places(dim, order)).astype(int)]
-    keys = np.sort(vertices[:, repeated], axis=2).reshape(-1, order)  # a node is known by the vertices that it weighs
-    sorting = np.lexsort(keys.T)
-    is_first = np.diff(keys[sorting], axis=0, prepend=-1).any(axis=1)
-    numbers = np.empty(len(keys), dtype=np.int64)
-    numbers[sorting] = np.cumsum(is_first) - 1
-    return nodes.reshape(-1, dim)[sorting[is_first]], numbers.reshape(count, size)
+    first, numbers = distinct_rows(node_keys(vertices, size))
+    return nodes.reshape(-1, dim)[first], numbers.reshape(count, size)
 
 
-def in_order(points: Reals, cells: Integers) -> Integers | None:
-    """Cells with their nodes in this order, from any that starts with the corners; None if they are not all there.
+def node_order(some: Reals) -> Integers | None:
+    """What puts the nodes of cells (cells, count, dim) in this order; None if they are not all there.
 
-    Each format has its own, so it is told by where the nodes of most cells lie.
+    Each format has its own, which starts with the corners. It is told by where the nodes of most cells lie.
     """
-    dim, some = points.shape[1], points[cells[:: 1 + len(cells) // 1000]]
-    if (order := order_of(dim, cells.shape[1])) is None:
+    dim = some.shape[-1]
+    if (order := order_of(dim, some.shape[1])) is None:
         return None
     local = (some - some[:, :1]) @ np.linalg.pinv(some[:, 1 : dim + 1] - some[:, :1])
     apart = np.linalg.norm(node_places(dim, order)[:, None, 1:] - np.median(local, axis=0), axis=-1)
     nearest = apart.argmin(axis=1)
-    return cells[:, nearest] if len(set(nearest)) == len(nearest) else None
+    return nearest if len(set(nearest)) == len(nearest) else None

@@ -1,5 +1,6 @@
 """The plan of a box: the horizontal mesh whose vertices are its columns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -73,8 +74,8 @@ def grid_plan(lines: Sequence[Reals]) -> Simplices:
     return Simplices(points.reshape(-1, len(lines)), cells, np.zeros(len(cells), dtype=int))
 
 
-def split_bricks(shape: tuple[int, ...]) -> tuple[Integers, Integers]:
-    """Cut each brick of a grid of vertices into simplices, and give the row of each.
+def split_bricks(shape: tuple[int, ...], chosen: slice = slice(None)) -> tuple[Integers, Integers]:
+    """Cut the `chosen` bricks of a grid of vertices into simplices, and give the row of each.
 
     A brick becomes five tetrahedra, mirrored from one brick to the next. They are rounder than the six of the
     usual cut, so they give a smaller error at the same time step.
@@ -85,7 +86,8 @@ def split_bricks(shape: tuple[int, ...]) -> tuple[Integers, Integers]:
     pattern = [[odd, *corners[np.abs(corners - odd).sum(axis=1) == 1]] for odd in corners[~even]]
     if dim == 3:
         pattern.append(list(corners[even]))
-    bricks = np.indices([n - 1 for n in shape]).reshape(dim, -1).T[:, None, None, :]
+    counts = [n - 1 for n in shape]
+    bricks = np.transpose(np.unravel_index(np.arange(*chosen.indices(math.prod(counts))), counts))[:, None, None, :]
     vertices = bricks + (np.array(pattern) ^ (bricks % 2))
     cells = np.ravel_multi_index(tuple(np.moveaxis(vertices, -1, 0)), shape).reshape(-1, dim + 1)
     return cells, np.repeat(bricks[:, 0, 0, -1], len(pattern))

@@ -1,19 +1,15 @@
 """A DOLFINx mesh with its regions and surfaces."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mpi4py import MPI
-
 import basix.ufl
-import dolfinx
 import numpy as np
 from dolfinx.mesh import CellType, Mesh, MeshTags
 
 from acel_fenics.errors import InputError
 from acel_fenics.mesh.orders import order_of
-from acel_fenics.support.arrays import Integers, Reals
 
 UNTAGGED = np.iinfo(np.int32).min
 
@@ -43,6 +39,7 @@ class TaggedMesh:
     file: str | None = None
     shared_regions: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     shared_surfaces: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    _slabs: Sequence[Mapping[str, Any]] = field(default=(), kw_only=True, repr=False)  # of the box that it was made for
 
     def __post_init__(self) -> None:
         topology, geometry = self.mesh.topology, self.mesh.geometry
@@ -76,13 +73,3 @@ def coordinate_element(dim: int, nodes: int = 0) -> basix.ufl._ElementBase:
     """The geometry of simplices with so many evenly spaced nodes; by default, of straight ones."""
     cell, order = "tetrahedron" if dim == 3 else "triangle", order_of(dim, nodes) or 1
     return basix.ufl.element("Lagrange", cell, order, *[basix.LagrangeVariant.equispaced] * (order > 2), shape=(dim,))
-
-
-def distribute(comm: MPI.Comm, points: Reals, cells: Integers, regions: Integers) -> tuple[Mesh, MeshTags]:
-    """Partition a mesh that rank 0 holds (the other ranks pass empty arrays), with ghosts and cell tags."""
-    dim, nodes = points.shape[1], comm.bcast(cells.shape[1])
-    cells = cells.reshape(-1, nodes)
-    partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
-    mesh = dolfinx.mesh.create_mesh(comm, cells, coordinate_element(dim, nodes), points, partitioner)
-    values = comm.bcast(regions.astype(np.int32))[mesh.topology.original_cell_index]
-    return mesh, dolfinx.mesh.meshtags(mesh, dim, np.arange(len(values), dtype=np.int32), values)

@@ -134,13 +134,17 @@ class BoxPlan:
         )
         self.plan = replace(plan, has_jumps=has_jumps)
 
+    def mesh(self, budget: Budget, comm: MPI.Comm) -> TaggedMesh:
+        """Carry it out."""
+        check_count = partial(budget.require, unknowns_per_cell=self.plan.effort.unknowns_per_cell)
+        return mesh_box(self.box, self.materials, self.plan, self.scope, check_count, comm)
+
 
 def _on_box(problem: Problem, box: LayeredBox, comm: MPI.Comm) -> Discretised:
     budget = Budget.of(problem.solver.precision, comm)
     decided = BoxPlan(problem, box, budget)
     plan, boundaries = decided.plan, decided.boundaries
-    check_count = partial(budget.require, unknowns_per_cell=plan.effort.unknowns_per_cell)
-    mesh = mesh_box(decided.box, decided.materials, plan, decided.scope, check_count, comm)
+    mesh = decided.mesh(budget, comm)
     used: dict[Any, Any] = {name: decided.materials[name] for name in mesh.regions}
     cells = Cells(mesh, boundaries.periodic)
     problem, space = _with_space(problem, cells, used, boundaries, plan.degree, plan.slabs, decided.scope)
@@ -164,7 +168,8 @@ def _on_mesh(problem: Problem, mesh: TaggedMesh) -> Discretised:
     boundaries = Boundaries(problem.boundaries, dim, mesh.free_surfaces)
     cells = Cells(mesh, boundaries.periodic)
     require_merged(cells, boundaries.is_unnamed(cells))
-    media = Media(cells, Element(dim, 1), problem.materials, warn=True)
+    within_box = sampled_box(cells, [Slab.of(record) for record in mesh._slabs])
+    media = Media(cells, Element(dim, 1), problem.materials, within_box, warn=True)
     scope = _scope(problem.placed(dim, partial(level_heights, cells, media, np.inf)), cells.extent)
     layers = Layers(sides.of_mesh(cells, media, boundaries, scope), boundaries, problem.pml, problem.sponge, scope)
     slabs, echo = layers.inside(cells)

@@ -20,16 +20,18 @@ from acel_fenics.discrete.absorber import Slab
 from acel_fenics.errors import on_all_ranks, within
 from acel_fenics.fitting import relief
 from acel_fenics.fitting.contrasts import Contrasts
-from acel_fenics.mesh.box import LayeredBox, box_simplices, on_true_tops, region_materials
+from acel_fenics.mesh.box import LayeredBox, Stack, on_true_tops, region_materials
 from acel_fenics.mesh.collapsing import coarsen
+from acel_fenics.mesh.distribution import distribute
 from acel_fenics.mesh.orders import joined
 from acel_fenics.mesh.splitting import Simplices, refine
-from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.planning.resolution import Plan
 from acel_fenics.problem.constants import Constants, sample_material
 from acel_fenics.problem.medium import Material, Points
-from acel_fenics.support.arrays import Integers, Reals, chunks
+from acel_fenics.support.arrays import Integers, Reals, bits, chunks
 from acel_fenics.support.logs import logger
+from acel_fenics.support.routing import numbered
 
 log = logger(__name__)
 
@@ -46,13 +48,28 @@ def mesh_box(
     check_count: Callable[[int], None],
     comm: MPI.Comm,
 ) -> TaggedMesh:
-    """The regions are the layers and then the bodies, numbered from 0 and named by their materials."""
-    dim, names = len(box.min), region_materials(box)
-    mesh = Simplices(np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int))
-    with on_all_ranks(comm):
-        if comm.rank == 0:
-            mesh = _Refiner(box, materials, plan, scope).finish(box_simplices(box, plan.lattice), check_count)
+    """The regions are the layers and then the bodies, numbered from 0 and named by their materials.
+
+    Each rank makes its own part of a lattice that needs no more work. Any other mesh is made by the first.
+    """
+    names, refiner = region_materials(box), _Refiner(box, materials, plan, scope)
     regions = {name: tuple(tag for tag, other in enumerate(names) if other == name) for name in names}
+    with on_all_ranks(comm):
+        stack = Stack(box, plan.lattice)
+        may_divide = stack.is_divisible and not (box.bodies or plan.lattice.smooth or plan.made_for)
+        part = stack.part(comm.rank, comm.size) if may_divide else None
+        is_refined = part is None or bool(plan.sizing and refiner.has_contrasts(part))
+    if part is not None and not comm.allreduce(is_refined, MPI.LOR):
+        with on_all_ranks(comm):
+            error = refiner.error_of_contrasts(part)
+        refiner.warn_of_contrasts(comm.allreduce(error))
+        numbers, points = numbered(comm, bits(part.points), part.points)
+        mesh = Simplices(points, numbers[part.cells], part.regions)
+    else:
+        mesh = Simplices(np.empty((0, len(box.min))), np.empty((0, len(box.min) + 1), int), np.empty(0, int))
+        with on_all_ranks(comm):
+            if comm.rank == 0:
+                mesh = refiner.finish(stack.whole(), check_count)
     return TaggedMesh(*distribute(comm, mesh.points, mesh.cells, mesh.regions), regions=regions)
 
 
@@ -97,13 +114,33 @@ class _Refiner:
             log.warning("bodies[%d] has detail that its cells miss: errors may reach %s", index, percent(errors[index]))
         return mesh if bending.nodes is None else Simplices(*joined(mesh.cells, bending.nodes), mesh.regions)
 
+    def has_contrasts(self, mesh: Simplices) -> bool:
+        """Whether there are waves to judge by, and a material varies in any of the mesh's regions."""
+        return self._scope.spectrum is not None and any(
+            self._varying(region, mesh.points[mesh.cells[mesh.regions == region][:2]].mean(axis=1).T)
+            for region in np.unique(mesh.regions)
+        )
+
+    def error_of_contrasts(self, mesh: Simplices) -> float:
+        """That of some cells, as they are."""
+        return self._contrasts.error(self._with_sheets(mesh, squashed=True)) if self.has_contrasts(mesh) else 0.0
+
+    def warn_of_contrasts(self, error: float) -> None:
+        """If their error is too large."""
+        if error > (1 if self._plan.sizing else 2) * self._scope.budget.tolerance:
+            message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
+            log.warning(message + ". Give such an interface a layer or a body of its own", percent(error))
+
+    @property
+    def _contrasts(self) -> Contrasts:
+        plan = self._plan
+        return Contrasts(self._varying, self._scope, plan.degree, plan.launched, self._box.max[-1], plan.has_jumps)
+
     def _straight(self, mesh: Simplices, check_count: Callable[[int], None]) -> Simplices:
         """Refine, cut the bodies in, and follow the contrasts."""
-        plan, scope, centres = self._plan, self._scope, mesh.points[mesh.cells].mean(axis=1)
-        varies = bool(self._box.bodies) or any(
-            self._varying(region, centres[mesh.regions == region][:2].T) for region in np.unique(mesh.regions)
-        )
-        if not (self._box.bodies or plan.made_for or (varies and scope.spectrum)):
+        plan = self._plan
+        varies = bool(self._box.bodies and self._scope.spectrum) or self.has_contrasts(mesh)
+        if not (self._box.bodies or plan.made_for or varies):
             return mesh
         count = len(mesh.points)
         mesh = refine(self._with_sheets(mesh, squashed=True), self._longest_edges, check_count)
@@ -112,12 +149,10 @@ class _Refiner:
         if plan.lattice.columns is not None and plan.lattice.smooth:
             mesh = replace(mesh, points=on_true_tops(self._box, plan.lattice.columns, mesh.points))
         mesh = self._with_bodies(mesh) if self._box.bodies else mesh
-        if varies and scope.spectrum:
-            contrasts = Contrasts(self._varying, scope, plan.degree, plan.launched, self._box.max[-1], plan.has_jumps)
+        if varies:
+            contrasts = self._contrasts
             mesh, error = contrasts.follow(mesh, check_count) if plan.sizing else (mesh, contrasts.error(mesh))
-            if error > (1 if plan.sizing else 2) * scope.budget.tolerance:
-                message = "the model has contrasts inside cells that are too sharp to follow: errors may reach %s"
-                log.warning(message + ". Give such an interface a layer or a body of its own", percent(error))
+            self.warn_of_contrasts(error)
         return self._with_sheets(mesh, squashed=False)
 
     def _with_bodies(self, mesh: Simplices) -> Simplices:

@@ -24,6 +24,7 @@ from acel_fenics.planning.sizing import Sizing, Spacing, lattice, wave_errors
 from acel_fenics.problem.settings import Solver
 from acel_fenics.support.arrays import Reals
 from acel_fenics.support.logs import logger
+from acel_fenics.support.routing import quantile
 
 log = logger(__name__)
 
@@ -72,11 +73,8 @@ def degree_for_mesh(cells: Cells, media: Media, scope: Scope, degree: int | None
     near = np.flatnonzero(((cells.corners.max(axis=1) >= low) & (cells.corners.min(axis=1) <= high)).all(axis=1))
     slow = media.slowest_speeds(near)
     # A brick's longest edge is its diagonal, and interface waves are about a tenth slower than shear waves.
-    own = np.column_stack(
-        [cells.longest_edges(near) / math.sqrt(2) / (0.9 * slow), media.fastest_speeds()[near] / slow]
-    )
-    found = np.concatenate(cells.comm.allgather(own))
-    crossing, stiffness = np.quantile(found, 0.9, axis=0) if len(found) else (1e-300, 1.0)
+    crossing = quantile(cells.comm, cells.longest_edges(near) / math.sqrt(2) / (0.9 * slow), 0.9, 1e-300)
+    stiffness = quantile(cells.comm, media.fastest_speeds()[near] / slow, 0.9, 1.0)
     errors = [WaveErrors(spectrum, cells.dim, n, scope.duration, stiffness).total(crossing) for n in _degrees(degree)]
     return _enough(errors, degree, scope)
 

@@ -14,9 +14,9 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.marching.division import Division
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.distribution import distribute
 from acel_fenics.mesh.orders import joined
-from acel_fenics.mesh.partition import tag_facets
-from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.shots.model import SETTING_UP, Model
 from acel_fenics.support.logs import quiet
 
@@ -58,8 +58,7 @@ def _packed(model: Model) -> bytes:
     kept |= {key: replace(kept[key], domain=None) for key in ("posed", "problem") if is_mesh}
     parts = space.materials, space.boundaries, space.element.degree, space.flux, space.absorber.slabs
     contents = {
-        "mesh": (*joined(cells.vertices(), cells.bends.nodes(np.arange(cells.count))), cells.region),
-        "surface": cells.surface,
+        "mesh": (*joined(cells.vertices(), cells.bends.nodes(np.arange(cells.count))), cells.region, cells.surface),
         "names": {k: v for k, v in vars(cells.tagged).items() if k not in ("mesh", "cell_tags", "facet_tags")},
         "space": (*parts, space.element.first_format, space.mechanisms),
         "on_cells": {name: values for name, values in vars(model.division).items() if name != "space"},
@@ -71,10 +70,9 @@ def _packed(model: Model) -> bytes:
         raise InputError(f"the model cannot go to other workers ({error}): use the default ones or mpiexec") from None
 
 
-def _rebuilt(mesh: Any, surface: Any, names: Any, space: Any, on_cells: Any, kept: Any) -> Model:
-    made, regions = distribute(MPI.COMM_SELF, *mesh)
-    order = made.topology.original_cell_index
-    tagged = TaggedMesh(made, regions, tag_facets(made, surface[order]), **names)
+def _rebuilt(mesh: Any, names: Any, space: Any, on_cells: Any, kept: Any) -> Model:
+    tagged = TaggedMesh(*distribute(MPI.COMM_SELF, *mesh), **names)
+    order = tagged.mesh.topology.original_cell_index
     cells = Cells(tagged, space[1].periodic)
     division = Division(Space(cells, *space), **{name: x[order[cells.origin]] for name, x in on_cells.items()})
     kept |= {key: replace(kept[key], domain=tagged) for key in ("posed", "problem") if kept[key].domain is None}

@@ -44,6 +44,12 @@ def plan(posed: Problem, shots: Sequence[Shot], comm: MPI.Comm) -> Planned:
     raise InputError(f"no shot can be run:\n  {listed(faults)}")
 
 
+def all_stations(shots: Sequence[Shot]) -> tuple[list[Any], list[Receiver]]:
+    """The sources and the receivers that the model of some shots is made for."""
+    union = _Union(shots)
+    return union.sources, union.receivers
+
+
 def listed(faults: Mapping[str, str], most: int = 20) -> str:
     """A line for each cause, with the shots that it holds for."""
     causes: dict[str, list[str]] = {}

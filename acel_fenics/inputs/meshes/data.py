@@ -1,16 +1,20 @@
-"""A whole mesh as its file gives it, and its groups as one tag for each entity."""
+"""A mesh as its file gives it, and its groups as one tag for each entity."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
 
 import numpy as np
 
 from acel_fenics.errors import InputError
-from acel_fenics.mesh.orders import in_order
+from acel_fenics.mesh.ghosts import bounds
+from acel_fenics.mesh.orders import node_order
 from acel_fenics.support.arrays import Integers, Reals
 from acel_fenics.support.logs import logger
+from acel_fenics.support.routing import fetched
 
 log = logger(__name__)
 
@@ -56,12 +60,20 @@ class Tagged:
 
 @dataclass
 class MeshData:
-    """See `TaggedMesh`."""
+    """The ranks hold its rows one after the other. See `TaggedMesh`.
+
+    Attributes:
+        surfaces: The tag of each face of each cell, if the file has those in place of `facets`.
+        moves: Of the cells' nodes from their straight places, if the file has those in place of the nodes.
+        groups: Attributes of the `TaggedMesh` that go before those of the cells and the facets.
+    """
 
     points: Reals
     cells: Tagged
     facets: Tagged
-    free_surfaces: tuple[int, ...] = ()
+    surfaces: Integers | None = None
+    moves: Reals | None = None
+    groups: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -72,8 +84,8 @@ class MeshData:
         if (dim := max((block.dim for block in blocks), default=0)) < 2:
             raise InputError(f"{path} has no triangles or tetrahedra")
         for block in blocks:
-            if block.dim >= dim - 1 and not block.kind.startswith(SIMPLICES[block.dim]):
-                raise InputError(f"{path} has {block.kind} cells; only triangles and tetrahedra can be used")
+            if block.dim >= dim - 1:
+                require_simplices(path, block.kind, block.dim)
         widths = {block.nodes.shape[1] for block in blocks if block.dim == dim}
         cells = _merged(
             [block for block in blocks if block.dim == dim], dim, min(widths) if len(widths) == 1 else dim + 1
@@ -81,15 +93,34 @@ class MeshData:
         tagged = [block._replace(entities=0) for block in blocks if block.dim == dim - 1 and block.groups is not None]
         facets = _merged(tagged, dim - 1, dim)
         cells.names, facets.names = ((names or {}).get(own, {}) for own in (dim, dim - 1))
-        if cells.corners.min() < 0 or cells.corners.max() >= len(points):
+        if len(widths) > 1:
+            log.warning("%s mixes orders of cells; all are taken as straight", path)
+        return cls(points, cells, facets).settled(path, dim)
+
+    def settled(self, path: Path, dim: int, comm: MPI.Comm = MPI.COMM_SELF) -> "MeshData":
+        """Checked, with `dim` coordinates, and with the nodes of its cells in our order."""
+        cells, count = self.cells.corners.astype(np.int64, copy=False), comm.allreduce(len(self.points))
+        if comm.allreduce(bool(cells.min(initial=0) < 0 or cells.max(initial=0) >= count), MPI.LOR):
             raise InputError(f"{path} is damaged: its cells name vertices that it does not have")
-        points = _in_plane(path, np.asarray(points, float), cells.corners, dim)
-        if (ordered := in_order(points, cells.corners) if max(widths) > dim + 1 else cells.corners) is None or len(
-            widths
-        ) > 1:
-            log.warning("%s has incomplete cells of higher order, or mixes orders; all are taken as straight", path)
-        cells.corners = cells.corners[:, : dim + 1] if ordered is None else ordered
-        return cls(points, cells, facets)
+        points = np.asarray(self.points, float)
+        self.points, self.cells.corners = (
+            points[:, _axes(path, fetched(comm, points, np.unique(cells)), dim, comm)],
+            cells,
+        )
+        if cells.shape[1] > dim + 1:
+            some = np.concatenate(
+                comm.allgather(fetched(comm, self.points, cells[:: 1 + comm.size * len(cells) // 1000]))
+            )
+            if (order := node_order(some)) is None:
+                log.warning("%s has incomplete cells of higher order; all are taken as straight", path)
+            self.cells.corners = cells[:, : dim + 1] if order is None else cells[:, order]
+        return self
+
+
+def require_simplices(path: Path, kind: str, dim: int) -> None:
+    """By meshio's name for them."""
+    if not kind.startswith(SIMPLICES[dim]):
+        raise InputError(f"{path} has {kind} cells; only triangles and tetrahedra can be used")
 
 
 def _merged(blocks: Sequence[Block], dim: int, width: int) -> Tagged:
@@ -117,12 +148,13 @@ def _merged(blocks: Sequence[Block], dim: int, width: int) -> Tagged:
     return Tagged(corners[is_kept], tags[is_kept], {tag: own for own, tag in numbers.items()})
 
 
-def _in_plane(path: Path, points: Reals, cells: Integers, dim: int) -> Reals:
+def _axes(path: Path, used: Reals, dim: int, comm: MPI.Comm) -> Integers:
     """Triangles may lie in any plane of two axes. The later of those is then the vertical."""
-    if not np.isfinite(used := points[np.unique(cells)]).all():
+    if not comm.allreduce(bool(np.isfinite(used).all()), MPI.LAND):
         raise InputError(f"{path} is damaged: a vertex has a coordinate that is not finite")
-    if points.shape[1] <= dim:
-        return points
-    if not len(flat := np.flatnonzero(np.ptp(used, axis=0) <= 1e-9 * np.ptp(used, axis=0).max())):
+    widths, axes = np.ptp(bounds(comm, used), axis=0), np.arange(used.shape[1])
+    if len(axes) <= dim:
+        return axes
+    if not len(flat := np.flatnonzero(widths <= 1e-9 * widths.max())):
         raise InputError(f"{path} has no tetrahedra, and its triangles do not lie in a plane of two axes")
-    return np.delete(points, flat[-1], axis=1)
+    return np.delete(axes, flat[-1])

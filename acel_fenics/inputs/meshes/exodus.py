@@ -31,9 +31,8 @@ def read_exodus(path: Path) -> MeshData:
             names.setdefault(blocks[-1].dim, {}).update({name: group} if name else {})
         dim = max(block.dim for block in blocks)
         padded = [np.resize(block.nodes.T, (dim + 1, len(block.nodes))).T for block in blocks]
-        for k, group, name in (
-            _groups(held, "ss", "elem_ss") if all(b.kind in SIMPLICES.values() for b in blocks) else ()
-        ):
+        has_simplices = all(block.kind == SIMPLICES.get(dim) for block in blocks if block.dim == dim)
+        for k, group, name in _groups(held, "ss", "elem_ss") if has_simplices and dim > 1 else ():
             # A triangle in space has its two faces as its first sides.
             first = 3 if dim == 2 and len(data.dimensions["num_dim"]) == 3 and held[f"side_ss{k}"][:].min() > 2 else 1
             cells, sides = (

@@ -10,10 +10,13 @@ import numpy as np
 from acel_fenics.errors import InputError, format_point, on_all_ranks, require_positive
 from acel_fenics.inputs.meshes.data import MeshData, Tagged
 from acel_fenics.inputs.meshes.formats import read_mesh_data
-from acel_fenics.mesh.orders import joined
-from acel_fenics.mesh.partition import tag_facets
-from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh, distribute
-from acel_fenics.support.arrays import Integers
+from acel_fenics.inputs.meshes.groups import Arrays
+from acel_fenics.inputs.meshes.slices import read_slices
+from acel_fenics.mesh.distribution import distribute, joined_across
+from acel_fenics.mesh.orders import node_places, order_of
+from acel_fenics.mesh.tagged import UNTAGGED, TaggedMesh
+from acel_fenics.support.arrays import Integers, Reals, distinct_rows
+from acel_fenics.support.routing import Route, evened, fetched, looked_up
 
 
 def read_mesh(
@@ -27,6 +30,8 @@ def read_mesh(
 ) -> TaggedMesh:
     """Read a mesh with its regions and surfaces, and share it among the ranks.
 
+    Each reads its own part of an XDMF or PUML file whose data is in HDF5. Any other is read by the first.
+
     Args:
         path: A file of Gmsh, XDMF, TetGen, PUML, Abaqus or Exodus II, or any other that meshio reads.
         comm: The ranks.
@@ -35,72 +40,75 @@ def read_mesh(
         surfaces: Likewise, on the facets.
         straight: Use only the corners of cells of higher order.
     """
-    path, whole = Path(path), None
+    path, arrays = Path(path), {"regions": regions, "surfaces": surfaces}
     require_positive(scale=scale)
+    data = read_slices(path, arrays, comm) or _from_first_rank(path, arrays, comm)
+    dim = data.points.shape[1]
+    cells, vertices = data.cells.corners, data.cells.corners[:, : dim + 1]
+    nodes = fetched(comm, data.points, vertices if straight else cells)
+    _require_distinct(path, vertices, nodes[:, : dim + 1], comm)
+    if data.moves is not None and not straight:
+        nodes = node_places(dim, order_of(dim, data.moves.shape[1]) or 1) @ nodes + data.moves
+    # Gaps in the numbering make DOLFINx abort, as do nodes of an edge or a face that each of its cells has anew.
+    points, cells = joined_across(comm, nodes, vertices)
+    del nodes
+    shared = distribute(comm, scale * points, cells, data.cells.tags, _on_faces(data, comm))
+    groups = {"regions": data.cells.names, "shared_regions": data.cells.shared}
+    groups |= {"surfaces": data.facets.names, "shared_surfaces": data.facets.shared}
+    return TaggedMesh(*shared, file=path.name, **groups | data.groups | ({} if scale == 1 else {"_slabs": ()}))
+
+
+def _from_first_rank(path: Path, arrays: Arrays, comm: MPI.Comm) -> MeshData:
+    """It reads the whole, and hands the others their parts."""
+    whole = None
     with on_all_ranks(comm):
         if comm.rank == 0:
-            whole = _checked(read_mesh_data(path, {"regions": regions, "surfaces": surfaces}), path)
-            whole.cells.corners = whole.cells.corners[:, : whole.points.shape[1] + 1 if straight else None]
-            whole = _compact(_with_shared_nodes(whole))
-    names = comm.bcast(whole and _emptied(whole))
-    data = whole or names
-
-    mesh, cell_tags = distribute(comm, scale * data.points, data.cells.corners, data.cells.tags)
-    facet_tags = tag_facets(mesh, comm.bcast(whole and _on_faces(whole))[mesh.topology.original_cell_index])
-    groups = data.cells.names, data.facets.names, data.free_surfaces, path.name, data.cells.shared, data.facets.shared
-    return TaggedMesh(mesh, cell_tags, facet_tags, *groups)
-
-
-def _with_shared_nodes(data: MeshData) -> MeshData:
-    """A file may repeat the nodes of an edge or a face for each of its cells, which DOLFINx cannot take."""
-    cells, count = data.cells.corners, data.points.shape[1] + 1
-    if cells.shape[1] > count:
-        points, numbers = joined(cells[:, :count], data.points[cells])
-        cells[:, count:] = len(data.points) + numbers[:, count:]
-        data.points = np.concatenate([data.points, points])
-    return data
-
-
-def _on_faces(data: MeshData) -> Integers:
-    """The tag of each face of each cell."""
-    dim, facets = data.points.shape[1], data.facets
-    faces = data.cells.corners[:, [np.delete(range(dim + 1), face) for face in range(dim + 1)]]
-    may_be = np.isin(faces, facets.corners).all(axis=2)
-    keys = np.sort(np.concatenate([facets.corners, faces[may_be]]), axis=1)
-    of_facets, of_faces = np.split(np.unique(keys, axis=0, return_inverse=True)[1].ravel(), [len(facets.tags)])
-    by_key, tags = np.full(len(keys), UNTAGGED, dtype=np.int32), np.full(may_be.shape, UNTAGGED, dtype=np.int32)
-    by_key[of_facets] = facets.tags
-    tags[may_be] = by_key[of_faces]
-    return tags
-
-
-def _emptied(data: MeshData) -> MeshData:
-    """What the other ranks start with."""
+            whole = read_mesh_data(path, arrays)
 
     def none(tagged: Tagged) -> Tagged:
         return replace(tagged, corners=tagged.corners[:0], tags=tagged.tags[:0])
 
-    return replace(data, points=data.points[:0], cells=none(data.cells), facets=none(data.facets))
+    def emptied(data: MeshData) -> MeshData:
+        faces = None if data.surfaces is None else data.surfaces[:0]
+        return replace(data, points=data.points[:0], cells=none(data.cells), facets=none(data.facets), surfaces=faces)
 
-
-def _checked(data: MeshData, path: Path) -> MeshData:
-    """Refuse what would make DOLFINx fail without saying why."""
-    ordered = np.sort(data.cells.corners[:, : data.points.shape[1] + 1], axis=1)
-    order = np.lexsort(ordered.T)
-    faults = {
-        "a flat cell": np.flatnonzero((np.diff(ordered, axis=1) == 0).any(axis=1)),
-        "the same cell twice, perhaps in two regions,": order[1:][(np.diff(ordered[order], axis=0) == 0).all(axis=1)],
-    }
-    for fault, cells in faults.items():
-        if len(cells):
-            raise InputError(f"{path} has {fault} at {format_point(data.points[ordered[cells[0]]].mean(axis=0))}")
+    empty = comm.bcast(whole and emptied(whole))
+    data = whole or empty
+    (data.points,) = evened(comm, data.points)
+    for tagged in (data.cells, data.facets):
+        tagged.corners, tagged.tags = evened(comm, tagged.corners, tagged.tags)
+    if data.surfaces is not None:
+        (data.surfaces,) = evened(comm, data.surfaces)
     return data
 
 
-def _compact(data: MeshData) -> MeshData:
-    """Drop the points that no cell uses, and facets on them: gaps in the numbering make DOLFINx abort."""
-    used, corners = np.unique(data.cells.corners, return_inverse=True)
-    kept = np.isin(data.facets.corners, used).all(axis=1)
-    facets = replace(data.facets, corners=np.searchsorted(used, data.facets.corners[kept]), tags=data.facets.tags[kept])
-    cells = replace(data.cells, corners=corners.reshape(data.cells.corners.shape))
-    return replace(data, points=data.points[used], cells=cells, facets=facets)
+def _on_faces(data: MeshData, comm: MPI.Comm) -> Integers:
+    """The tag of each face of each cell."""
+    if data.surfaces is not None:
+        return data.surfaces
+    dim, facets = data.points.shape[1], data.facets
+    vertices, on_facets = data.cells.corners[:, : dim + 1], np.unique(facets.corners)[:, None]
+    used, which = np.unique(vertices, return_inverse=True)
+    is_on = looked_up(comm, on_facets, np.ones(len(on_facets), np.int8), used[:, None], 0)[
+        which.reshape(vertices.shape)
+    ]
+    cell, face = np.nonzero(is_on.sum(axis=1, keepdims=True) - is_on == dim)
+    asked = np.sort(vertices[cell[:, None], (face[:, None] + 1 + np.arange(dim)) % (dim + 1)], axis=1)
+    tags = np.full(vertices.shape, UNTAGGED, dtype=np.int32)
+    tags[cell, face] = looked_up(comm, np.sort(facets.corners, axis=1), facets.tags, asked, UNTAGGED)
+    return tags
+
+
+def _require_distinct(path: Path, vertices: Integers, corners: Reals, comm: MPI.Comm) -> None:
+    """Refuse what would make DOLFINx fail without saying why."""
+    ordered = np.sort(vertices, axis=1)
+    route = Route.by_key(comm, ordered)
+    which = distinct_rows(route.there(ordered))[1]
+    faults = {
+        "a flat cell": (np.diff(ordered, axis=1) == 0).any(axis=1),
+        "the same cell twice, perhaps in two regions,": route.back(np.bincount(which)[which] > 1),
+    }
+    with on_all_ranks(comm):
+        for fault, is_faulty in faults.items():
+            if is_faulty.any():
+                raise InputError(f"{path} has {fault} at {format_point(corners[is_faulty.argmax()].mean(axis=0))}")
