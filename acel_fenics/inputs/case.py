@@ -2,7 +2,7 @@
 
 import contextlib
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,7 @@ from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.settings import PML, Attenuation, Solver, Sponge, Time
 from acel_fenics.shots.groups import group_of
 from acel_fenics.simulation import Simulation
+from acel_fenics.support.mapped import made_once
 from acel_fenics.support.options import build
 from acel_fenics.survey import Survey
 
@@ -63,36 +64,43 @@ def load_case(
 
     Paths in it are relative to its folder. The other arguments are those of the two classes.
     """
-    path = Path(path)
+    domain, materials, arguments = read_case(Path(path), comm, partial(group_of, comm, ranks_per_shot=ranks_per_shot))
+    if "shots" in arguments:
+        ranks = ranks_per_shot if isinstance(domain, LayeredBox) else None
+        return Survey(domain, materials, **arguments, comm=comm, ranks_per_shot=ranks)
+    if ranks_per_shot is not None:
+        raise InputError("ranks_per_shot goes with [[shots]], and the case has none")
+    return Simulation(domain, materials, **arguments, comm=comm, resume_from=resume_from)
+
+
+def read_case(
+    path: Path, comm: MPI.Comm, group: Callable[[int], MPI.Comm]
+) -> tuple[LayeredBox | TaggedMesh, dict[str, Any], dict[str, Any]]:
+    """The domain, the materials and the other arguments. A survey's mesh is read by the `group` for so many shots."""
     with on_all_ranks(comm):
         case = _parse(path)
-        with contextlib.chdir(path.parent):
-            materials, arguments = _materials(case), _arguments(case)
+    with contextlib.chdir(path.parent):
+        materials = _materials(case, comm)
+        with on_all_ranks(comm):
+            arguments = _arguments(case)
             mesh = object_at(_MeshOptions, case, "mesh", required=False)
             if mesh.file is None:
                 _refuse(case, ["regions"], "it goes with mesh.file; a box takes its materials from [[layers]]")
-                box = _box(case, mesh.size, materials)
-    is_survey = "shots" in arguments
-    if ranks_per_shot is not None and not is_survey:
-        raise InputError("ranks_per_shot goes with [[shots]], and the case has none")
-    if mesh.file is None and is_survey:
-        return Survey(box, materials, **arguments, comm=comm, ranks_per_shot=ranks_per_shot)
-    if mesh.file is None:
-        return Simulation(box, materials, **arguments, comm=comm, resume_from=resume_from)
+                return _box(case, mesh.size, materials), materials, arguments
 
     _refuse(case, ["domain", "layers", "bodies"], "it describes a box, and cannot go with mesh.file")
-    group = group_of(comm, len(arguments["shots"]), ranks_per_shot) if is_survey else comm
     with within("mesh.file"):
         options = {key: value for key, value in vars(mesh).items() if value is not None and key != "file"}
-        tagged = read_mesh(path.parent / mesh.file, group, **options)
-    by_region = _by_region(regions := table_at(case, "regions"), materials, tagged)
-    if not is_survey:
-        return Simulation(tagged, by_region, **arguments, resume_from=resume_from)
+        ranks = group(len(arguments["shots"])) if "shots" in arguments else comm
+        tagged = read_mesh(path.parent / mesh.file, ranks, **options)
+    namesakes = {name: name for name in tagged.regions if name in materials}
+    regions = table_at(case, "regions") if "regions" in case or not namesakes else namesakes
+    by_region = _by_region(regions, materials, tagged)
+    if "shots" not in arguments:
+        return tagged, by_region, arguments
     tags = {name: tuple(t for r in regions if regions[r] == name for t in tagged.region_tags(r)) for name in materials}
     used = {name: materials[name] for name in regions.values()}  # since a gradient names its values by these
-    return Survey(
-        replace(tagged, regions={**tagged.regions, **{name: tags[name] for name in used}}), used, **arguments, comm=comm
-    )
+    return replace(tagged, regions={**tagged.regions, **{name: tags[name] for name in used}}), used, arguments
 
 
 def has_shots(path: Path) -> bool:
@@ -112,14 +120,25 @@ def _parse(path: Path) -> dict[str, Any]:
     return case
 
 
-def _materials(case: Mapping[str, Any]) -> dict[str, Any]:
+def _materials(case: Mapping[str, Any], comm: MPI.Comm) -> dict[str, Any]:
     materials = {}
     for name in table_at(case, "materials"):
         with within("materials"):
             table = table_at(case["materials"], name)
         with within(f"materials.{name}"):
-            materials[name] = registry.create("material", table)
+            if table.get("kind") == "gridded":
+                materials[name] = made_once(comm, partial(_with_phases, table))
+            else:
+                with on_all_ranks(comm):
+                    materials[name] = registry.create("material", table)
     return materials
+
+
+def _with_phases(table: Mapping[str, Any]) -> Any:
+    """A gridded material that has been split into water and rock, which takes a look at all its samples."""
+    material = registry.create("material", table)
+    getattr(material, "phases", None)
+    return material
 
 
 def _arguments(case: Mapping[str, Any]) -> dict[str, Any]:

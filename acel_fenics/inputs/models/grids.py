@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from acel_fenics.errors import InputError, format_point
 from acel_fenics.inputs.geography import Projection
-from acel_fenics.support.arrays import Integers, Mask, Reals
+from acel_fenics.support.arrays import Integers, Mask, Reals, checksum
 
 ENORMOUS = 1e15  # no property or height comes near this, in SI units
 FILL_VALUES = (-999, -999.25, -9999, -99999, -32767, -32768, 999, 9999, 99999, 32767, 65535)  # usual marks of no data
@@ -64,6 +64,10 @@ class Grid:
     def __call__(self, x: Reals) -> Reals:
         return self._interpolator(self._own_coordinates(x))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """With what takes a look at every sample, so that a copy need not."""
+        return vars(self) | {"_fills": self._fills, "_sum": self._checksum()}
+
     def with_values(self, values: Reals) -> "Grid":
         """Other values on the same points, or on their horizontal positions if they have one axis fewer."""
         return replace(self, axes=self.axes[: np.ndim(values)], values=values)
@@ -90,6 +94,10 @@ class Grid:
     @cached_property
     def _fills(self) -> Reals:
         return fill_values(self.values)
+
+    def _checksum(self) -> str:
+        """Values that can be changed are always read again."""
+        return checksum(self.values) if self.values.flags.writeable else vars(self).get("_sum") or checksum(self.values)
 
     def _is_fill(self, values: Reals) -> Mask:
         return (np.abs(values) >= ENORMOUS) | np.isin(values, self._fills)
