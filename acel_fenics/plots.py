@@ -22,6 +22,7 @@ UNITS = {
     "r": "rate of strain (1/s)",
 }
 MOST_PANELS = 12
+MOST_PIXELS = 1500  # along each side of a gather
 
 
 def draw_traces(traces: Traces, reference: Mapping[str, Reals] | None = None, into: SubFigure | None = None) -> Figure:
@@ -89,11 +90,13 @@ def draw_check(traces: Traces, finer: Traces) -> Figure:
 
 def draw_gather(axes: Axes, traces: Traces, component: str) -> None:
     """One component, such as ``"p"`` or ``"vz"``, of all receivers that have it, side by side in their order."""
-    gather = np.array([values for name, values in traces.items() if name.endswith(f".{component}")])
+    names = [name for name in traces if name.endswith(f".{component}")]
+    across, down = (1 + count // MOST_PIXELS for count in (len(names), len(traces.t)))
+    gather = np.array([traces[name][::down].astype(np.float64) for name in names[::across]])
     if not gather.size:
         raise InputError(f"no receiver recorded the component {component!r}")
     limit = np.quantile(np.abs(gather), 0.98) or np.abs(gather).max() or 1
-    extent = (0.5, len(gather) + 0.5, traces.t[-1], traces.t[0])
+    extent = (0.5, len(names) + 0.5, traces.t[-1], traces.t[0])
     image = axes.imshow(gather.T, cmap="gray", vmin=-limit, vmax=limit, aspect="auto", extent=extent)
     axes.set(xlabel="receiver", ylabel="time (s)", title=component)
     axes.figure.colorbar(image, label=UNITS[component[0]])

@@ -154,6 +154,8 @@ class Simulation:
         """
         if resume and out is None:
             raise InputError("resume needs the folder to continue from, as out")
+        if out is None:
+            self._run.setup.require_memory(may_stream=False)
         checking = Check(self._run.setup, refine) if check or refine else None
         out = None if out is None else Path(out)
         saved = None if out is None else self._open(out, resume, overwrite)

@@ -34,6 +34,7 @@ from acel_fenics.support import machine
 )
 def test_sizes_past_the_limits_are_refused_before_meshing(changes, message, monkeypatch):
     monkeypatch.delattr(simulation, "discretise")
+    monkeypatch.setattr(sizes, "free_disk", lambda folder: 10**12)
     with pytest.raises(af.InputError, match=message):
         shot(**changes)
 
@@ -107,6 +108,7 @@ def test_what_dolfinx_does_not_list_is_used_in_one_module_and_works():
     assert not unlisted.is_same_mesh(mesh, twin)
     assert unlisted.vtk_order(dolfinx.mesh.CellType.triangle, 6).tolist() == [0, 1, 2, 5, 3, 4]
     assert unlisted.destinations(np.array([0, 1], "i4"), np.array([0, 2], "i4")).links(0).tolist() == [0, 1]
+    assert unlisted.neighbours(MPI.COMM_SELF, np.array([[0, 1, 2], [1, 2, 3]])).tolist() == [[1, -1, -1], [0, -1, -1]]
 
 
 def test_a_file_that_another_program_holds(tmp_path, monkeypatch):

@@ -33,7 +33,7 @@ def sweep(
     snapshots, figures = _reversed(setup, sampling, correlation, memory)
     last = next(snapshots)
 
-    traces = setup.recorder.traces(setup.dt, comparison.t, {})
+    traces = setup.recorder.samples(setup.dt, comparison.t, {}).whole()
     misfit, derivatives = comparison(traces)
     sources = AdjointSources(space, setup.recorder, traces, derivatives, sampling)
     state = setup.schedule.operator.zeros()

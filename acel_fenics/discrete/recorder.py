@@ -1,7 +1,8 @@
 """Records the receivers at every step, and resamples what it recorded."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
@@ -11,10 +12,40 @@ from acel_fenics.discrete.channels import Channels
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.problem.receivers import Receiver
-from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.arrays import Mask, Reals, chunks
+from acel_fenics.support.spool import Spool
 from acel_fenics.traces import Traces
 
 STENCIL = 8  # steps in each interpolating polynomial: its order is above any integrator's
+MARGIN = 2 * STENCIL  # steps beyond a block that its samples depend on
+BLOCK_VALUES = 2**18
+
+
+class Samples(NamedTuple):
+    """Traces that come a block at a time.
+
+    Attributes:
+        blank: With their times, and no values.
+        rows: The samples in each block but the last.
+        blocks: Of shape (samples, channels).
+    """
+
+    blank: Traces
+    rows: int
+    blocks: Iterator[Reals]
+
+    @classmethod
+    def of(cls, traces: Traces) -> "Samples":
+        """In one block."""
+        values = np.array(list(traces.values())).reshape(len(traces), len(traces.t))
+        return cls(traces, len(traces.t), iter([values.T]))
+
+    def whole(self) -> Traces:
+        """With the blocks joined."""
+        blank, values = self.blank, np.empty((len(self.blank), len(self.blank.t)))
+        for part, block in zip(chunks(len(blank.t), self.rows), self.blocks, strict=True):
+            values[:, part] = block.T
+        return Traces(blank.t, dict(zip(blank, values, strict=True)), blank.positions, blank.provenance)
 
 
 class Recorder:
@@ -27,53 +58,72 @@ class Recorder:
     def __init__(self, space: Space, receivers: Sequence[Receiver], keeps_readings: bool = False) -> None:
         self._space, self._positions = space, {receiver.name: receiver.position for receiver in receivers}
         self.sensors = Channels(space, receivers, keeps_readings)
-        self.channels, self.history = len(self.sensors.names), list[Reals]()
+        self.channels, self.history = len(self.sensors.names), Spool(len(self.sensors.own))
+        self._block_steps = max(BLOCK_VALUES // space.comm.allreduce(len(self.sensors.own) + 16, MPI.MAX), MARGIN)
 
     def __call__(self, wavefield: Wavefield) -> None:
-        del self.history[wavefield.step :]
+        self.history.truncate(wavefield.step)
         with np.errstate(all="ignore"):  # the watch reports a field that has overflowed
             self.history.append(self.sensors.read(wavefield._state))
 
-    def whole(self) -> Reals:
-        """The record of all ranks, which must all ask; shape (steps, channels)."""
-        values = np.zeros((len(self.history), self.channels))
-        values[:, self.sensors.own] = np.reshape(self.history, (len(self.history), len(self.sensors.own)))
-        self._space.comm.Allreduce(MPI.IN_PLACE, values)
-        return values
+    def start(self, folder: Path | None) -> None:
+        """A new record, which goes to this folder's disk if it grows long."""
+        self.history = Spool(len(self.sensors.own), folder)
 
-    def restore(self, whole: Reals) -> None:
-        """Go on from such a record. The first rank that has any part of a channel takes all of it."""
-        comm, own = self._space.comm, self.sensors.own
-        first = np.where(np.isin(np.arange(self.channels), own), comm.rank, comm.size)
+    def blocks(self) -> Iterator[Reals]:
+        """This rank's record, in blocks whose steps are the same on all."""
+        return (self.history.rows(part.start, part.stop) for part in chunks(len(self.history), self._block_steps))
+
+    def led(self) -> Mask:
+        """Those of its own channels of which no earlier rank has a part. Every rank must ask."""
+        comm, first = self._space.comm, np.full(self.channels, self._space.comm.size, dtype=np.int32)
+        first[self.sensors.own] = comm.rank
         comm.Allreduce(MPI.IN_PLACE, first, MPI.MIN)
-        self.history = list(whole[:, own] * (first[own] == comm.rank))
+        return first[self.sensors.own] == comm.rank
 
-    def traces(self, dt: float, times: Reals, provenance: Mapping[str, Any]) -> Traces:
-        """The channels at those of the `times` that the finite part of the record reaches. Every rank must ask."""
-        values, orders = self.whole(), np.array(self.sensors.orders)
-        values = values[: np.argmin([*np.isfinite(values).all(axis=1), False])]
-        values[:, orders < 0] = dt * _running_integral(values[:, orders < 0])
-        steps, rates = np.arange(len(values)), values[:, orders > 0]
-        values[:, orders > 0] = (
-            interpolated(rates, steps + 2e-3, False) - interpolated(rates, steps - 2e-3, False)
-        ) / (4e-3 * dt)
-        times = times[times <= (len(values) - 1 + 1e-6) * dt]
-        channels = dict(zip(self.sensors.names, interpolated(values, times / dt).T.copy(), strict=True))
-        return Traces(times, channels, self._positions, provenance)
+    def samples(self, dt: float, times: Reals, provenance: Mapping[str, Any]) -> Samples:
+        """The channels at those of the `times` that the finite part of the record reaches.
+
+        Every rank must ask, and take all the blocks.
+        """
+        steps = 0
+        for block in self.blocks():
+            steps += (finite := int(np.argmin([*np.isfinite(block).all(axis=1), False])))
+            if finite < len(block):
+                break
+        steps = self._space.comm.allreduce(steps, MPI.MIN)
+        times = times[times <= (steps - 1 + 1e-6) * dt]
+        rows = max(min(BLOCK_VALUES // max(self.channels, 1), self._block_steps * len(times) // max(steps, 1)), MARGIN)
+        return Samples(self.blank(times, provenance), rows, self._resampled(dt, times, steps, rows))
+
+    def _resampled(self, dt: float, times: Reals, steps: int, rows: int) -> Iterator[Reals]:
+        """It is linear, so each rank works on its own part."""
+        orders = np.array(self.sensors.orders, dtype=int)[self.sensors.own]
+        known, integral = 0, np.zeros((orders < 0).sum())  # a step, and the integrals up to it
+        for part in chunks(len(times), rows):
+            places = times[part] / dt
+            first, last = (int(np.clip(end, 0, steps - 1)) for end in (min(places.min(), known), places.max()))
+            start = max(first - MARGIN, 0)
+            values = self.history.rows(start, min(max(last, known) + MARGIN, steps))
+            running, rates = dt * _running_integral(values[:, orders < 0]), values[:, orders > 0]
+            values[:, orders < 0] = running - running[known - start] + integral
+            known, integral = last, values[last - start, orders < 0]
+            after, before = (interpolated(rates, np.arange(len(values)) + shift, False) for shift in (2e-3, -2e-3))
+            values[:, orders > 0] = (after - before) / (4e-3 * dt)
+            block = np.zeros((len(places), self.channels))
+            block[:, self.sensors.own] = interpolated(values, places - start)
+            self._space.comm.Allreduce(MPI.IN_PLACE, block)
+            yield block
 
     def holding(self) -> Mask:
         """The owned cells of its sensors' `readings`."""
         held = [cell for reading in self.sensors.readings for cell in reading.group.cells.tolist()]
         return np.isin(np.arange(self._space.cells.count), held)
 
-    def blank(self, times: Reals) -> Traces:
+    def blank(self, times: Reals, provenance: Mapping[str, Any] | None = None) -> Traces:
         """Traces of the right shape, before there are any."""
-        return Traces(times, dict.fromkeys(self.sensors.names, np.zeros(len(times))), self._positions)
-
-
-def record_bytes(steps: float, channels: int) -> float:
-    """The memory that the record of a run takes, with the copies that resampling makes."""
-    return steps * (3 * 8 * channels + 120)
+        zeros = np.broadcast_to(0.0, len(times))
+        return Traces(times, dict.fromkeys(self.sensors.names, zeros), self._positions, provenance)
 
 
 def interpolated(values: Reals, positions: Reals, is_between: bool = True) -> Reals:

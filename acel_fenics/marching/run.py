@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from acel_fenics.discrete.maps import Gatherer, gatherers
 from acel_fenics.discrete.prescribed import fill_state
+from acel_fenics.discrete.recorder import Samples
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import RunError, on_all_ranks, within
 from acel_fenics.marching.driver import integrate
@@ -66,16 +67,19 @@ class Run:
         if folder and saved:
             first, self._started = saved.header["step"], self._started - saved.header["solve_seconds"]
             folder.continue_from(saved, state)
-        with threadpool_limits(1), folder.recording() if folder else nullcontext():
-            while True:
-                try:
-                    return self._attempt(state, first, [*self._gatherers, *observers, *([folder] if folder else [])])
-                except RunError as error:
-                    if not (isinstance(error, Unstable) and self._go_back()):
-                        error.traces = self.traces()
-                        raise
-                state, first, self._gatherers[:] = self.initial_state(), 0, self._new_gatherers()
-                _restart([*observers, folder])
+        try:
+            with threadpool_limits(1), folder.recording() if folder else nullcontext():
+                while True:
+                    try:
+                        return self._attempt(state, first, [*self._gatherers, *observers, *filter(None, [folder])])
+                    except Unstable:
+                        if not self._go_back():
+                            raise
+                    state, first, self._gatherers[:] = self.initial_state(), 0, self._new_gatherers()
+                    _restart([*observers, folder])
+        except RunError as error:
+            error.traces = self.traces()
+            raise
 
     def make_way(self, observers: Sequence[Observer]) -> None:
         """Let a finer run follow this finished one, with the same observers and in the same folder."""
@@ -85,8 +89,7 @@ class Run:
 
     def traces(self, times: Reals | None = None) -> Traces:
         """Those so far."""
-        times = self.setup.sample_times if times is None else times
-        return self.setup.recorder.traces(self.setup.dt, times, self._provenance)
+        return self.folder.traces() if self.folder and times is None else self._samples(times).whole()
 
     def maps(self) -> dict[str, dict[str, Reals]]:
         """Those of a run that has ended, by their names. Every rank must ask."""
@@ -96,8 +99,7 @@ class Run:
 
     def blank(self) -> Traces:
         """Without samples."""
-        found = self.setup.recorder.blank(np.empty(0))
-        return Traces(found.t, found, found.positions, self._provenance)
+        return self.setup.recorder.blank(np.empty(0), self._provenance)
 
     def summary(self) -> dict[str, Any]:
         """The figures so far."""
@@ -112,6 +114,10 @@ class Run:
         for inflow in self.setup.excitation.incident:
             inflow.add_start(state)
         return state
+
+    def _samples(self, times: Reals | None = None) -> Samples:
+        times = self.setup.sample_times if times is None else times
+        return self.setup.recorder.samples(self.setup.dt, times, self._provenance)
 
     def _new_gatherers(self) -> list[Gatherer]:
         setup, self._maps = self.setup, None
@@ -128,7 +134,7 @@ class Run:
             return self.summary() | self._provenance
 
         space, recorder = self.setup.space, self.setup.recorder
-        records = Records(recorder, self._gatherers, self.traces, self.maps)
+        records = Records(recorder, self._gatherers, self._samples, self.maps)
         return RunFolder(out, space, self.output, records, summary, lambda: resume.choices(self.setup))
 
     def _attempt(self, state: Reals, first: int, observers: Sequence[Observer]) -> Wavefield:

@@ -53,12 +53,17 @@ class Setup:
     seconds: float = 0.0
 
     def __post_init__(self) -> None:
-        space, forcing, steps = self.space, self.schedule.operator.forcing, self.schedule.steps
+        space, forcing = self.space, self.schedule.operator.forcing
         self.schedule.operator.drive(self.excitation)
         if space.incoming is not None and forcing.incoming is None:
             with on_all_ranks(space.comm), within("boundaries"):
                 forcing.incoming = Incoming(space, space.incoming)
-        require_memory(self.problem.time, steps, len(self.problem.receivers), self.recorder.channels, space.comm)
+        self.require_memory(may_stream=True)
+
+    def require_memory(self, may_stream: bool) -> None:
+        """For the record, which `may_stream` to a folder."""
+        sizes = self.schedule.steps, len(self.problem.receivers), self.recorder.channels
+        require_memory(self.problem.time, *sizes, self.space.comm, may_stream)
 
     @classmethod
     def of(cls, posed: Problem, discretised: Discretised, others: Reals | None = None) -> "Setup":
@@ -73,7 +78,11 @@ class Setup:
         problem = replace(problem, solver=choice.complete(discretised, excitation))
         if balance.may_move(problem, space):
             levels = balance.planned_levels(problem, space, excitation, spectrum)
-            space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
+            space, excitation, recorder = shared_out(problem, space, excitation, levels) or (
+                space,
+                excitation,
+                recorder,
+            )
             _allow_for(space, excitation, others)
         is_users_mesh = isinstance(problem.domain, TaggedMesh)
         planned = schedule.plan(space, excitation, problem.solver, problem.time, spectrum, is_users_mesh)
@@ -145,10 +154,12 @@ def locate(space: Space, problem: Problem, keeps_readings: bool = False) -> tupl
     return located[0], located[1]
 
 
-def shared_out(problem: Problem, space: Space, levels: Integers | None) -> tuple[Space, Excitation, Recorder] | None:
+def shared_out(
+    problem: Problem, space: Space, excitation: Excitation, levels: Integers | None
+) -> tuple[Space, Excitation, Recorder] | None:
     """The space and its stations on a better partition, if there is one. `levels` are None without clusters."""
     with quiet(warnings=False):
-        better = balance.rebalanced(space, levels)
+        better = balance.rebalanced(space, levels, excitation.near_points)
         return None if better is space else (better, *locate(better, problem))
 
 

@@ -45,7 +45,7 @@ class EnergyWatch:
         self._sketch = None if self._open.exists else Sketch(space)  # nothing bounds the roughness of those drives
         self._points, self._checked = PointSupply(excitation, dt, steps), 0
         self._sketches: deque[Reals] = deque(maxlen=ORDER + 1)
-        self._unsampled: list[int] = []  # steps whose open supply is not yet in the allowance
+        self._unsampled: list[range] = []  # steps whose open supply is not yet in the allowance
         self._first: int | None = None
         self._peak, self._allowed, self._allowed_noise = 0.0, math.inf, math.inf
 
@@ -88,7 +88,11 @@ class EnergyWatch:
         (work, rough), dt = self._space.comm.allreduce(self._points.taken()), self._dt
         self._allowed += SLACK * work
         self._allowed_noise += SLACK * rough
-        self._unsampled += steps if self._open.exists else ()
+        if self._open.exists and steps:
+            is_joined = self._unsampled and self._unsampled[-1].stop == steps.start
+            self._unsampled.append(range(self._unsampled.pop().start, steps.stop) if is_joined else steps)
         while self._unsampled and energy > self._allowed:
-            start, most = self._unsampled.pop(), max(self._peak, energy)
+            latest = self._unsampled.pop()
+            start, most = latest[-1], max(self._peak, energy)
+            self._unsampled += [latest[:-1]] if len(latest) > 1 else []
             self._allowed += SLACK * dt * max(self._open.power((start + share) * dt, most) for share in (0.5, 1))

@@ -1,8 +1,8 @@
 """Writing that never leaves half a file, and the record of what made it."""
 
 import dataclasses
-import hashlib
 import inspect
+import io
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -11,12 +11,25 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from acel_fenics.errors import RunError
+from acel_fenics.inputs.models.grids import Grid
+from acel_fenics.support.arrays import checksum
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial-"
+LISTED = 36  # the most values of an array that provenance gives in full
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's errors into a `RunError` that names a file."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write {path}: {error.strerror or error}") from None
 
 
 @contextmanager
@@ -24,16 +37,48 @@ def atomically(path: Path) -> Iterator[Path]:
     """Yield a path to write, which takes the place of `path` only once it is whole and on disk."""
     partial_file = path.with_name(PARTIAL + path.name)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial_file
-        with partial_file.open("rb") as file:
-            os.fsync(file.fileno())
-        partial_file.replace(path)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror or error}") from None
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial_file
+            with partial_file.open("rb") as file:
+                os.fsync(file.fileno())
+            partial_file.replace(path)
     finally:
         with suppress(OSError):
             partial_file.unlink()
+
+
+@contextmanager
+def new_hdf5(path: Path) -> Iterator[h5py.File]:
+    """One to write. HDF5 does not recover from a full disk, so it is not told of one: that is raised afterwards."""
+    with _Forgiving(path, "w+") as stream:
+        try:
+            with h5py.File(stream, "w") as file:
+                yield file
+        finally:
+            if stream.failure:
+                raise stream.failure
+
+
+class _Forgiving(io.FileIO):
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.failure = error
+        return size or 0
 
 
 def write_bytes(path: Path, data: bytes) -> None:
@@ -68,8 +113,8 @@ def describe(value: Any) -> Any:
             return value
         case int() | float() | np.number():
             return np.asarray(value).item()
-        case np.ndarray() if value.size > 36:
-            return {"shape": list(value.shape), "sha256": hashlib.sha256(value.tobytes()).hexdigest()[:16]}
+        case np.ndarray() if value.size > LISTED:
+            return {"shape": list(value.shape), "sha256": checksum(value)}
         case np.ndarray() if value.dtype.kind == "f" and np.isnan(value).any():  # which JSON lacks
             return np.where(np.isnan(value), np.array(None), value).tolist()
         case np.ndarray():
@@ -83,7 +128,10 @@ def describe(value: Any) -> Any:
         case partial():
             return {"kind": describe(value.func), **describe(value.keywords)}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = {f.name: describe(getattr(value, f.name)) for f in dataclasses.fields(value) if f.name[0] != "_"}
+        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.name[0] != "_"}
+        if isinstance(value, Grid) and value.values.size > LISTED:
+            fields["values"] = {"shape": value.values.shape, "sha256": value._checksum()}
+        fields = describe(fields)
         projection = getattr(value, "_projection", None)
         return {"kind": type(value).__name__, **fields, **({"projection": describe(projection)} if projection else {})}
     name = getattr(value, "__qualname__", type(value).__name__)

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import shutil
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -17,15 +18,16 @@ from mpi4py import MPI
 import numpy as np
 
 from acel_fenics.discrete.maps import Gatherer
-from acel_fenics.discrete.recorder import Recorder
+from acel_fenics.discrete.recorder import Recorder, Samples
 from acel_fenics.discrete.space import Space
 from acel_fenics.discrete.wavefield import Wavefield
 from acel_fenics.errors import InputError, RunError, on_all_ranks, within
 from acel_fenics.outputs import checkpoint
-from acel_fenics.outputs.files import PARTIAL, describe, write_bytes
+from acel_fenics.outputs.files import PARTIAL, describe, write_bytes, writing
 from acel_fenics.outputs.formats import FORMATS
 from acel_fenics.outputs.series import Series
 from acel_fenics.outputs.signals import stop_requests
+from acel_fenics.outputs.trace_files import StoredTraces, write_samples
 from acel_fenics.problem.settings import Output
 from acel_fenics.support.logs import logger
 from acel_fenics.traces import Traces
@@ -33,14 +35,16 @@ from acel_fenics.traces import Traces
 log = logger(__name__)
 
 CHECKPOINT = "checkpoint.npz"
+CHECKPOINT_PARTS = checkpoint.others(Path(CHECKPOINT)).name
 FINER_TRACES = "traces.finer.h5"
 SET_ASIDE = "before_refining"  # holds a finished run until a finer one has finished too
 RESULTS = (
     *("run.json", CHECKPOINT, "traces.csv", "traces.h5", "traces.mseed", "traces.sac", "traces.*.segy", "traces.png"),
     *("gather.*.png", "energy.csv", "energy.png", "snapshots.pvd", "snapshots", "slices", FINER_TRACES),
-    *("maps",),
+    *("maps", CHECKPOINT_PARTS),
 )
 TRACE_SECONDS = 5.0  # between writes of the traces so far, unless they take long to write
+MOST_HELD = 2**21  # samples of all channels; more are read back from their file as they are needed
 
 
 def require_writable(folder: Path, resume: bool, overwrite: bool) -> None:
@@ -91,11 +95,11 @@ def require_possible(output: Output, space: Space, blank: Traces) -> None:
 
 
 class Records(NamedTuple):
-    """What a run gathers: its `recorder` and `gatherers`; and what gives the `traces` so far, and the `maps`."""
+    """What a run gathers: its `recorder` and `gatherers`; and what gives the `samples` so far, and the `maps`."""
 
     recorder: Recorder
     gatherers: Sequence[Gatherer]
-    traces: Callable[[], Traces]
+    samples: Callable[[], Samples]
     maps: Callable[[], dict[str, dict[str, np.ndarray]]]
 
 
@@ -121,7 +125,9 @@ class RunFolder:
         choices: Callable[[], checkpoint.Choices],
     ) -> None:
         self._folder, self._space, self._output, self._records = folder, space, output, records
-        self._traces, self._summary, self._choices = records.traces, summary, choices
+        self._summary, self._choices = summary, choices
+        self._stored: Traces | None = None  # blank, and like those in the folder if they are the last
+        records.recorder.start(folder)
         self._series = Series(folder, space, output, summary)
         self._stop_requested = Event()
         self._next_traces = monotonic() + TRACE_SECONDS
@@ -131,16 +137,22 @@ class RunFolder:
         """Fill the state and the records."""
         saved.fill(self._space, state)
         with on_all_ranks(self._space.comm):
-            record = saved.whole("receivers")
             for number, one in enumerate(self._records.gatherers):
                 if saved.header.get("maps", [])[number : number + 1] != [describe(one.map)]:
                     raise InputError(
                         f"output.maps[{number}] was not gathered by the run in {self._folder}, so it cannot be resumed"
                     )
-                one.restore({name: saved.whole(f"map{number}.{name}") for name in one.kept})
-        self._records.recorder.restore(record)
+                one.restore({name: saved.shared(f"map{number}.{name}") for name in one.kept})
+        saved.fill_record(self._records.recorder, self._space.comm)
         self._series.restore(saved.header["series"])
         log.info("continuing from step %d", saved.header["step"])
+
+    def traces(self, keeps: bool = True) -> Traces:
+        """Those so far. Every rank must ask. Long ones that are on disk stay there, but for what it `keeps`."""
+        if self._stored is None or len(self._stored) * len(self._stored.t) <= MOST_HELD:
+            return self._records.samples().whole()
+        with on_all_ranks(self._space.comm), writing(self._folder / "traces.h5"):
+            return StoredTraces(self._folder / "traces.h5", self._stored, keeps)
 
     def restart(self) -> None:
         """Drop all that an abandoned attempt wrote."""
@@ -152,7 +164,7 @@ class RunFolder:
         """Add to a finished run what a check has found, with the traces that it was checked against."""
         from acel_fenics.outputs import pictures
 
-        traces = self._traces()
+        traces = self.traces(keeps=False)
 
         def write() -> None:
             if finer is not None:
@@ -188,25 +200,26 @@ class RunFolder:
         except RunError as error:
             self._keep_after(error)
             raise
-        self._on_root(partial(self._finish, self._traces(), self._records.maps()))
+        self._write_traces()
+        self._on_root(partial(self._finish, self.traces(keeps=False), self._records.maps()))
 
     def __call__(self, wavefield: Wavefield) -> None:
         self._series(wavefield)
-        now = monotonic()
+        now, self._stored = monotonic(), None
         wishes = np.array([self._stop_requested.is_set(), now > self._next_checkpoint, now > self._next_traces])
         self._space.comm.Allreduce(MPI.IN_PLACE, wishes, MPI.LOR)
         stop, save, _ = wishes
         if not wishes.any() or wavefield.step == self._summary()["steps"]:
             return
-        self._on_root(partial(self._write_traces, self._traces()))
+        self._write_traces()
         self._next_traces = monotonic() + max(TRACE_SECONDS, 50 * (monotonic() - now))
         if stop or save:
             choices = self._choices()
             choices.header.update(self._summary(), step=wavefield.step, series=self._series.saved())
-            records, gatherers = {"receivers": self._records.recorder.whole()}, self._records.gatherers
-            records |= {f"map{k}.{name}": x for k, one in enumerate(gatherers) for name, x in one.saved().items()}
+            recorder, gatherers = self._records.recorder, self._records.gatherers
+            maps = {f"map{k}.{name}": x for k, one in enumerate(gatherers) for name, x in one.saved().items()}
             choices.header["maps"] = [describe(one.map) for one in gatherers]
-            checkpoint.write(self._folder / CHECKPOINT, self._space, choices, records, wavefield._state)
+            checkpoint.write(self._folder / CHECKPOINT, self._space, choices, maps, recorder, wavefield._state)
             self._next_checkpoint = monotonic() + self._output.checkpoint_seconds
         if stop:
             raise Stopped(f"stopped at step {wavefield.step}, as asked; continue with --resume")
@@ -215,12 +228,14 @@ class RunFolder:
         """The checkpoint goes only once the results are safe."""
         from acel_fenics.outputs import pictures
 
-        self._write_traces(traces, self._output.formats)
+        for name in (name for name in dict.fromkeys(self._output.formats) if name not in ("csv", "hdf5")):
+            with within("output.formats"):
+                FORMATS[name].write(traces, self._folder / f"traces{FORMATS[name].suffixes[0]}")
         for name, arrays in maps.items():
             np.savez(image := io.BytesIO(), allow_pickle=False, **arrays)
             write_bytes(self._folder / "maps" / f"{name}.npz", image.getvalue())
         self._write_summary("done")
-        _remove([self._folder / CHECKPOINT, self._folder / SET_ASIDE])
+        _remove(self._folder / name for name in (CHECKPOINT, CHECKPOINT_PARTS, SET_ASIDE))
         self._series.animate()
         for one in self._records.gatherers:
             pictures.save(
@@ -233,7 +248,7 @@ class RunFolder:
     def _keep_after(self, error: RunError) -> None:
         status = "stopped" if isinstance(error, Stopped) else "failed"
         try:
-            self._on_root(partial(self._write_traces, self._traces()))
+            self._write_traces()
             self._on_root(lambda: self._write_summary(status, error=str(error)))
             log.info("the traces so far are in %s", self._folder / "traces.csv")
             if (self._folder / SET_ASIDE).exists():
@@ -241,11 +256,16 @@ class RunFolder:
         except RunError:
             log.warning("the last traces could not be written; any written before are still in %s", self._folder)
 
-    def _write_traces(self, traces: Traces, formats: Sequence[str] = ()) -> None:
-        self._series.write_energy()
-        for name in dict.fromkeys(["csv", "hdf5", *formats]):
-            with within("output.formats"):
-                FORMATS[name].write(traces, self._folder / f"traces{FORMATS[name].suffixes[0]}")
+    def _write_traces(self) -> None:
+        samples, self._stored = self._records.samples(), None
+        with on_all_ranks(self._space.comm):
+            try:
+                if self._space.comm.rank == 0:
+                    self._series.write_energy()
+                    write_samples(samples, self._folder / "traces.csv", self._folder / "traces.h5")
+            finally:
+                deque(samples.blocks, maxlen=0)  # all ranks make each block together, whatever becomes of it
+        self._stored = samples.blank
 
     def _write_summary(self, status: str, **more: Any) -> None:
         write_bytes(

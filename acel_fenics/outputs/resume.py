@@ -23,8 +23,8 @@ from acel_fenics.marching.division import Division
 from acel_fenics.marching.setup import Setup, locate, shared_out
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
-from acel_fenics.mesh.orders import joined
-from acel_fenics.mesh.tagged import TaggedMesh, distribute
+from acel_fenics.mesh.distribution import Shared, distribute, joined_across
+from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.outputs import first_release
 from acel_fenics.outputs.checkpoint import Checkpoint, Choices
 from acel_fenics.outputs.files import describe
@@ -32,19 +32,17 @@ from acel_fenics.outputs.folder import CHECKPOINT, read_summary
 from acel_fenics.planning.discretisation import Problem
 from acel_fenics.problem.losses import given_losses, is_lossy
 from acel_fenics.problem.placement import Placed
-from acel_fenics.problem.settings import PML, Sponge
 from acel_fenics.support.logs import logger, quiet
 
 log = logger(__name__)
 
-LAYERS = {"pml": PML, "sponge": Sponge}
 MASKS = ("implicit", "near", "smooth")  # those of a `Division`
 
 
 def choices(setup: Setup) -> Choices:
     """What `restore` needs beside the cells, the summary and the resolved case."""
     division = Division.of(setup.space, setup.excitation, setup.schedule)
-    slabs = [asdict(slab) | {"kind": type(slab.options).__name__.lower()} for slab in setup.space.absorber.slabs]
+    slabs = [slab.record() for slab in setup.space.absorber.slabs]
     header: dict[str, Any] = {"posed": vars(setup.posed), "slabs": slabs, "regions": setup.space.cells.tagged.regions}
     header["first_format"] = setup.space.element.first_format
     header["relaxation"] = {str(key): asdict(one) for key, one in setup.space.mechanisms.items()}
@@ -90,7 +88,7 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
     if not saved.fits(cells):
         raise InputError(f"{saved.path} was made on another mesh than this case gives")
 
-    slabs = first_release.slabs(problem, cells, boundaries) if is_old else [_slab(s) for s in header["slabs"]]
+    slabs = first_release.slabs(problem, cells, boundaries) if is_old else [Slab.of(s) for s in header["slabs"]]
     first_format = is_old or header.get("first_format", False)
     mechanisms = _mechanisms(posed, materials, saved)
     with quiet(warnings=not planned):
@@ -102,7 +100,7 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
     divide = partial(first_release.division, problem) if is_old else _division
     if not is_kept and balance.may_move(problem, space):
         levels = divide(saved, space).levels if "clusters" in header else None
-        space, excitation, recorder = shared_out(problem, space, levels) or (space, excitation, recorder)
+        space, excitation, recorder = shared_out(problem, space, excitation, levels) or (space, excitation, recorder)
     figures = header | ({"held_face_terms": True} if is_old and "clusters" in header else {})
     schedule = divide(saved, space).schedule(excitation, problem.solver, header["steps"], figures)
     if len(header.get("clusters", ())) > 1:
@@ -145,25 +143,14 @@ def _mechanisms(posed: Problem, materials: Mapping[Any, Any], saved: Checkpoint)
     return {}
 
 
-def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> tuple[Any, Any]:
+def _mesh(saved: Checkpoint, dim: int, comm: MPI.Comm) -> Shared:
     """The mesh and its tags. Each cell keeps the order of its corners, on which that of its unknowns depends."""
-    points, cells, regions = np.empty((0, dim)), np.empty((0, dim + 1), int), np.empty(0, int)
-    with on_all_ranks(comm):
-        if comm.rank == 0:
-            corners = (nodes := saved.nodes())[:, : dim + 1].reshape(-1, dim)
-            points, cells = joined(np.unique(corners, axis=0, return_inverse=True)[1].reshape(-1, dim + 1), nodes)
-            regions = saved.whole("regions")
-    return distribute(comm, points, cells, regions)
+    nodes, regions = saved.share_of_mesh(comm, dim)
+    return distribute(comm, *joined_across(comm, nodes), regions)
 
 
 def _division(saved: Checkpoint, space: Space) -> Division:
     return Division(space, saved.on(space.cells, "levels"), *(saved.on(space.cells, name) > 0 for name in MASKS))
-
-
-def _slab(record: Mapping[str, Any]) -> Slab:
-    fields = _frozen(record)
-    options = LAYERS[fields.pop("kind")](**fields.pop("options"))
-    return Slab(options=options, **fields)
 
 
 def _frozen(value: Any) -> Any:

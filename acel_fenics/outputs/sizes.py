@@ -7,14 +7,13 @@ from pathlib import Path
 from mpi4py import MPI
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.discrete.recorder import record_bytes
 from acel_fenics.errors import InputError
 from acel_fenics.planning.discretisation import Problem
 from acel_fenics.problem.settings import Output, Time
 from acel_fenics.problem.sources import point_sources
 from acel_fenics.support.machine import format_bytes, free_disk, memory_and_limit
 
-SAMPLE_BYTES = 48  # in memory: a sample, its copies and its text
+TIME_BYTES = 48  # in memory: the time of a sample, and its copies
 WRITTEN_BYTES = {"csv": 18, "hdf5": 8, "miniseed": 8, "sac": 4, "segy": 4}  # of a sample
 PICTURE_BYTES = 20_000  # of a slice, at the least
 MOST_SNAPSHOTS = 10**6  # and pictures of a slice: each is a file or more
@@ -31,12 +30,15 @@ def require_recordable(problem: Problem, output: Output, comm: MPI.Comm) -> None
     _counts(output, time, steps)
 
 
-def require_memory(time: Time, steps: float, receivers: int, channels: int, comm: MPI.Comm) -> None:
-    """For the record of every step, and the samples made of it. Every rank holds all of both."""
+def require_memory(
+    time: Time, steps: float, receivers: int, channels: int, comm: MPI.Comm, may_stream: bool = True
+) -> None:
+    """For the record of every step, and the samples made of it. Every rank holds those, unless they go to a folder."""
     free, limit = memory_and_limit(comm)
     samples = time.end / time.sample_interval if time.sample_interval else steps
-    sizes = {"steps": comm.size * record_bytes(steps, channels), "samples": SAMPLE_BYTES * samples * channels}
-    if sum(sizes.values()) > free:
+    held = (TIME_BYTES + (0 if may_stream else 8 * channels)) * samples * comm.size
+    sizes = {"steps": 8 * steps * max(channels, 1), "samples": held + may_stream * 8 * samples * channels}
+    if held > free or sum(sizes.values()) > free + comm.allreduce(free_disk(Path.cwd()), MPI.MIN):
         what, count = ("samples", samples) if sizes["samples"] > sizes["steps"] else ("steps", steps)
         remedy = (
             "a longer time.sample_interval" if what == "samples" and time.sample_interval else "an earlier time.end"
@@ -44,7 +46,7 @@ def require_memory(time: Time, steps: float, receivers: int, channels: int, comm
         raise InputError(
             f"the record is too big for memory: {count:.3g} {what} of {receivers} receivers would take at least "
             f"{format_bytes(sum(sizes.values()))}, and {format_bytes(free)} is free{limit}. "
-            f"Use fewer receivers or {remedy}, and check [time]"
+            f"{'Use' if may_stream else 'Give the run a folder, or use'} fewer receivers or {remedy}, and check [time]"
         )
 
 
@@ -66,7 +68,7 @@ class Written:
             "traces": channels * samples * sum(WRITTEN_BYTES[name] for name in {"csv", "hdf5", *output.formats}),
             f"{snapshots:.0f} snapshots (output.snapshot_interval)": snapshots * nodes * (32 + 4 * values) * 4 / 3,
             f"{sum(pictures):.0f} pictures (output.slices)": sum(pictures) * PICTURE_BYTES,
-            "a checkpoint": state_bytes + 8 * steps * channels,
+            "a checkpoint": state_bytes + 16 * steps * channels,
         }
         return cls({name: size for name, size in parts.items() if size})
 
