@@ -1,7 +1,8 @@
 """The damping in a PML or a sponge, cell by cell."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,17 @@ class Slab:
     widths: tuple[float, ...] = ()
     rates: tuple[float, ...] = ()
     duration: float | None = None
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> "Slab":
+        """From a `record` that has been through JSON."""
+        fields = {key: tuple(value) if isinstance(value, list) else value for key, value in record.items()}
+        kind = {"pml": PML, "sponge": Sponge}[str(fields.pop("kind"))]
+        return cls(**dict[str, Any](fields, options=kind(**record["options"])))
+
+    def record(self) -> dict[str, Any]:
+        """As plain data."""
+        return asdict(self) | {"kind": type(self.options).__name__.lower()}
 
     @property
     def cuts(self) -> Reals:

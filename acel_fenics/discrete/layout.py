@@ -5,6 +5,7 @@ A cell's unknowns are contiguous: for each Bernstein coefficient the velocity, t
 Cells of one class are contiguous too, along a space-filling curve.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from acel_fenics.discrete.media import Media
 from acel_fenics.mesh.cells import Cells
 from acel_fenics.problem.medium import Symmetry
 from acel_fenics.problem.settings import MOST_MECHANISMS
-from acel_fenics.support.arrays import Integers, Reals, chunks
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
 
 # Cells start at multiples of this many values, so on cache lines; what lies between them is zero. As many
 # follow the last cell, since the kernel loads whole vectors.
@@ -114,21 +115,30 @@ class Layout:
         order = np.argsort(_morton_codes(cells), kind="stable")
         features = [media.symmetry[: cells.count], media.varies, absorber.axes, absorber.varies, absorber.sponge > 0]
         classes = np.ravel_multi_index([*features, media.creep.counts, cells.bends.is_curved], _FEATURES)[order]
-        self.groups: list[Group] = []
-        self.offsets = np.zeros(cells.count, dtype=np.int64)
-        self.group_of = np.zeros(cells.count, dtype=np.int16)
-        start = 0
+        groups = []
         for code in np.unique(classes):
             symmetry, varies, bits, damping_varies, sponge, mechanisms, curved = map(
                 int, np.unravel_index(code, _FEATURES)
             )
             members, axes = order[classes == code], tuple(axis for axis in range(cells.dim) if bits >> axis & 1)
             kind = Symmetry(symmetry), bool(varies), axes, bool(damping_varies), bool(sponge), mechanisms, bool(curved)
-            group = Group(*kind, members, start, element.size, cells.dim)
-            self.offsets[members] = start + group.cell_size * np.arange(len(members))
-            self.group_of[members] = len(self.groups)
-            self.groups.append(group)
-            start += group.cell_size * len(members)
+            groups.append(Group(*kind, members, 0, element.size, cells.dim))
+        self._lay_out(groups, cells.count)
+
+    def of_some(self, kept: Mask) -> "Layout":
+        """With only some of the cells, which keep their classes."""
+        some = copy.copy(self)
+        some._lay_out([replace(group, cells=group.cells[kept[group.cells]]) for group in self.groups], len(kept))
+        return some
+
+    def _lay_out(self, groups: list[Group], count: int) -> None:
+        self.groups, start = list[Group](), 0
+        self.offsets, self.group_of = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int16)
+        for group in (group for group in groups if len(group.cells)):
+            self.offsets[group.cells] = start + group.cell_size * np.arange(len(group.cells))
+            self.group_of[group.cells] = len(self.groups)
+            self.groups.append(replace(group, start=start))
+            start += group.cell_size * len(group.cells)
         self.size = start + ALIGNMENT
 
     def parts(self, size: int = 512) -> Iterator[Group]:
@@ -147,11 +157,8 @@ class Layout:
 
 
 def _morton_codes(cells: Cells) -> Integers:
-    bits = 20
+    bits, half = 20, np.arange(2**10)
+    spread = sum((half >> bit & 1) << bit * cells.dim for bit in range(10))  # with room between the bits
     scaled = (cells.centroids - cells.bounds[0]) / np.ptp(cells.bounds, axis=0).max()
     boxes = (scaled * (2**bits - 1)).astype(np.int64)
-    codes = np.zeros(cells.count, dtype=np.int64)
-    for bit in range(bits):
-        for axis in range(cells.dim):
-            codes |= (boxes[:, axis] >> bit & 1) << (bit * cells.dim + axis)
-    return codes
+    return (spread[boxes & 1023] | spread[boxes >> 10] << 10 * cells.dim) @ (1 << np.arange(cells.dim))

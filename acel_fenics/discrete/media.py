@@ -1,6 +1,7 @@
 """The material of every cell."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +17,7 @@ from acel_fenics.mesh.tagged import UNTAGGED
 from acel_fenics.problem import voigt
 from acel_fenics.problem.constants import ROUND_OFF, Constants, sample_material, warn_of_units
 from acel_fenics.problem.medium import Material, Points, Symmetry
-from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
+from acel_fenics.support.arrays import Integers, Mask, Reals, bits, chunks, distinct_rows
 
 _checked = WeakKeyDictionary[Cells, object]()  # the materials whose grids were last checked on each mesh
 
@@ -89,7 +90,8 @@ class Media:
         self._cells, self._element, self.dim = cells, element, cells.dim
         self.symmetry = np.full(cells.count, -1, dtype=np.int8)
         self.varies = np.zeros(cells.count, dtype=bool)
-        self._mean = np.zeros((cells.count, value_count(Symmetry.ANISOTROPIC, self.dim)))
+        # Stored by columns, those that no cell fills take no memory.
+        self._mean = np.zeros((value_count(Symmetry.ANISOTROPIC, self.dim), cells.count)).T
         self._samples: dict[int, Reals] = {}
         uses: dict[str | int, list[Use]] = {}
         with on_all_ranks(cells.comm):
@@ -108,8 +110,15 @@ class Media:
             for constants in filter(None, cells.comm.allgather(len(first) and self.constants(first))):
                 warn_of_units(key, constants, self.dim)
                 break
-        self.symmetry, self._mean = cells.share(self.symmetry), cells.share(self._mean)
+        most = max(Symmetry.ISOTROPIC, *cells.comm.allgather(self.symmetry.max(initial=0)))
+        self.symmetry = cells.share(self.symmetry)
+        self._mean = cells.share(self._mean[:, : value_count(Symmetry(most), self.dim)])
         self.is_fluid: Mask = self.symmetry == Symmetry.FLUID
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """For each owned and ghost cell, a number that only those with the same mean material share."""
+        return distinct_rows(np.column_stack([self.symmetry, bits(self._mean)]))[1]
 
     def constants(self, cells: Integers) -> Constants:
         """The material of cells of one class: values (n, points, count) if they vary, else (n, 1, count)."""
@@ -127,9 +136,9 @@ class Media:
         size = self.dim * (self.dim + 1) // 2
         stiffness = np.empty((len(cells), size, size))
         for symmetry in Symmetry:
-            chosen = self.symmetry[cells] == symmetry
-            values = self._mean[cells[chosen], : value_count(symmetry, self.dim)]
-            stiffness[chosen] = Constants(symmetry, values).stiffness(self.dim)
+            if (chosen := self.symmetry[cells] == symmetry).any():
+                values = self._mean[cells[chosen], : value_count(symmetry, self.dim)]
+                stiffness[chosen] = Constants(symmetry, values).stiffness(self.dim)
         return stiffness
 
     def impedances(self, cells: Integers, normals: Reals) -> tuple[Reals, Reals]:
@@ -154,21 +163,24 @@ class Media:
 
     def fastest_speeds(self) -> Reals:
         """The fastest speed across any face of each owned cell."""
-        speeds = np.zeros(self._cells.count)
-        for part in chunks(self._cells.count, 8192):
-            cells = np.arange(part.start, part.stop)
-            for face in range(self.dim + 1):
-                impedance, _ = self.impedances(cells, self._cells.normals(cells, np.full_like(cells, face)))
-                speeds[part] = np.maximum(speeds[part], impedance / self.density(cells))
+        count, faces = self._cells.count, np.arange(self.dim + 1)
+        (density, lame, mu), symmetry = self._mean[:count, :3].T, self.symmetry[:count]
+        speeds = np.sqrt(np.abs(lame + 2 * mu * (symmetry == Symmetry.ISOTROPIC)) / density)
+        general = np.flatnonzero(symmetry == Symmetry.ANISOTROPIC)
+        for cells in (general[part] for part in chunks(len(general), 8192)):
+            moduli = voigt.christoffel(self.stiffness(cells)[:, None], self._cells.normals(cells[:, None], faces))
+            first, which = distinct_rows(bits(moduli.reshape(-1, self.dim**2)))
+            largest = np.linalg.eigvalsh(moduli.reshape(-1, self.dim, self.dim)[first])[which, -1]
+            speeds[cells] = np.sqrt(largest.reshape(len(cells), -1).max(axis=1) / density[cells])
         return speeds
 
     def bulk_speeds(self) -> Reals:
         """The root of the bulk modulus over the density, in each owned cell."""
-        cells = np.arange(self._cells.count)
+        _, cells, which = np.unique(self.kinds[: self._cells.count], True, True)
         moduli = [
             self.stiffness(cells[part])[:, : self.dim, : self.dim].mean(axis=(1, 2)) for part in chunks(len(cells))
         ]
-        return np.sqrt(np.concatenate([np.empty(0), *moduli]) / self.density(cells))
+        return np.sqrt(np.concatenate([np.empty(0), *moduli]) / self.density(cells))[which]
 
     def contrasts(self) -> Reals:
         """How many times stiffer or lighter than its mean each owned cell is, where it is most so."""
@@ -195,8 +207,8 @@ class Media:
         for symmetry in Symmetry:
             chosen = self.symmetry[cells] == symmetry
             values = self._mean[cells[chosen], : value_count(symmetry, self.dim)]
-            distinct, which = np.unique(values, axis=0, return_inverse=True)
-            parts = [Constants(symmetry, distinct[rows]).speed_range(self.dim)[0] for rows in chunks(len(distinct))]
+            first, which = distinct_rows(bits(values))
+            parts = [Constants(symmetry, values[first[rows]]).speed_range(self.dim)[0] for rows in chunks(len(first))]
             speeds[chosen] = np.concatenate([np.empty(0), *parts])[which]
         return speeds
 

@@ -14,6 +14,7 @@ from acel_fenics.errors import format_point, raise_together
 from acel_fenics.problem.placement import MediumName
 from acel_fenics.support.arrays import Integers, Mask, Reals, spans
 
+RUN = 64  # entries of a state
 Terms = tuple[Integers | int, Integers, Reals]  # rows and entries of the state, which broadcast to their values
 
 
@@ -98,10 +99,14 @@ def gathered_rows(terms: Sequence[Terms], count: int) -> tuple[Integers, csr_arr
     """So many vectors, as the entries of the state that any touches and a matrix on those."""
     kept = [[np.broadcast_to(part, term[2].shape)[term[2] != 0] for part in term] for term in terms]
     row, column, value = (np.concatenate([np.empty(0, int), *(term[k] for term in kept)]) for k in range(3))
-    is_used = np.zeros(column.max(initial=0) + 1, dtype=bool)
-    is_used[column] = True
-    indices = np.flatnonzero(is_used)
-    return indices, csr_array((value.astype(float), (row, (np.cumsum(is_used) - 1)[column])), (count, len(indices)))
+    # A table of the whole state would take more memory than the state, so it has only the runs that are touched.
+    is_touched = np.zeros(column.max(initial=0) // RUN + 1, dtype=bool)
+    is_touched[column // RUN] = True
+    packed = RUN * (np.cumsum(is_touched) - 1)[column // RUN] + column % RUN
+    is_used = np.zeros(RUN * is_touched.sum(), dtype=bool)
+    is_used[packed] = True
+    indices = (RUN * np.flatnonzero(is_touched)[:, None] + np.arange(RUN)).ravel()[is_used]
+    return indices, csr_array((value.astype(float), (row, (np.cumsum(is_used) - 1)[packed])), (count, len(indices)))
 
 
 class Probe:

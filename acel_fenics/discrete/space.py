@@ -22,6 +22,7 @@ from acel_fenics.mesh.cells import Cells
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.problem.medium import Material
 from acel_fenics.support.arrays import Mask, Reals
+from acel_fenics.support.routing import quantile
 
 
 def sampled_box(cells: Cells, slabs: Sequence[Slab]) -> Reals | None:
@@ -83,8 +84,7 @@ class Space:
         """That of the vertices of the smaller cells in a box, on any rank."""
         corners = self.cells.corners
         near = np.flatnonzero(((corners.max(axis=1) >= low) & (corners.min(axis=1) <= high)).all(axis=1))
-        edges = np.concatenate(self.comm.allgather(self.cells.longest_edges(near)))
-        return float(np.quantile(edges, 0.1) / np.sqrt(2)) if len(edges) else math.inf
+        return quantile(self.comm, self.cells.longest_edges(near), 0.1, math.inf) / math.sqrt(2)
 
     def on(self, mesh: TaggedMesh) -> "Space":
         """The same space on another partition of its mesh."""

@@ -1,7 +1,5 @@
 """Random states, and random projections of states, that depend on no numbering of the cells."""
 
-import math
-
 import numpy as np
 from scipy.sparse import csc_array
 
@@ -17,12 +15,11 @@ def fill_with_noise(space: Space, state: Reals, weights: Reals, seed: int = 0) -
     rng = np.random.default_rng(seed)
     patterns = np.linalg.solve(space.element.mass_root, rng.standard_normal((257, space.element.size, 9)))
     amplitudes = rng.uniform(0.5, 1.5, 251) * rng.choice([-1, 1], 251)  # none so small as to hide a cell's modes
-    keys = _hash(space.cells.corners)
-    size = weights * amplitudes[keys % len(amplitudes)]
-    units = size[:, None] / _energy_units(space)
     for group in space.layout.parts():
-        scale = units[group.cells][:, None, (np.arange(group.fields) >= space.dim).astype(int)]
-        group.waves(state)[:] = patterns[keys[group.cells] % len(patterns), :, : group.fields] * scale
+        keys = space.cells.keys[group.cells]
+        units = (weights[group.cells] * amplitudes[keys % len(amplitudes)])[:, None] / _energy_units(space, group.cells)
+        scale = units[:, None, (np.arange(group.fields) >= space.dim).astype(int)]
+        group.waves(state)[:] = patterns[keys % len(patterns), :, : group.fields] * scale
     return state
 
 
@@ -33,13 +30,13 @@ class Sketch:
     """
 
     def __init__(self, space: Space) -> None:
-        self._space, keys = space, _hash(space.cells.corners) // 65537
+        self._space, self._parts = space, []
         self._buckets = -(-SKETCH_SIZE // (space.element.size * field_count(space.dim, True)))
-        weights = _energy_units(space) * (1 - 2 * (keys % 2))[:, None]
-        rows = (keys // 2 % self._buckets)[:, None] + [0, self._buckets]
-        self._parts = []
         for group in space.layout.parts():
-            entries = weights[group.cells].ravel(), rows[group.cells].ravel(), 2 * np.arange(len(group.cells) + 1)
+            keys = space.cells.keys[group.cells, None] // 65537
+            weights = _energy_units(space, group.cells) * (1 - 2 * (keys % 2))
+            rows = keys // 2 % self._buckets + [0, self._buckets]
+            entries = weights.ravel(), rows.ravel(), 2 * np.arange(len(group.cells) + 1)
             self._parts.append((group, csc_array(entries, shape=(2 * self._buckets, len(group.cells)))))
 
     def __call__(self, state: Reals) -> Reals:
@@ -53,17 +50,8 @@ class Sketch:
         return self._space.comm.allreduce((element.mass_root @ total).ravel())
 
 
-def _energy_units(space: Space) -> Reals:
+def _energy_units(space: Space, cells: Integers) -> Reals:
     """What a velocity and a stress are multiplied by, in each cell, for their squares to be about an energy."""
-    cells = np.arange(space.cells.count)
     density = space.media.density(cells)
     impedance, _ = space.media.impedances(cells, np.broadcast_to(np.eye(space.dim)[0], (len(cells), space.dim)))
-    return np.sqrt(space.cells.volume * density)[:, None] / np.column_stack([np.ones(len(cells)), impedance])
-
-
-def _hash(corners: Reals) -> Integers:
-    bits = np.ascontiguousarray(corners + 0.0).view(np.uint64).reshape(len(corners), math.prod(corners.shape[1:]))
-    keys = np.zeros(len(corners), dtype=np.uint64)
-    for column in bits.T:
-        keys = (keys ^ column ^ (keys >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
-    return (keys >> np.uint64(33)).astype(np.int64)
+    return np.sqrt(space.cells.volume[cells] * density)[:, None] / np.column_stack([np.ones(len(cells)), impedance])

@@ -13,10 +13,13 @@ from acel_fenics.clusters.operator import ClusteredOperator
 from acel_fenics.discrete.costs import ADER_STEP
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
+from acel_fenics.marching.excerpt import excerpt, telling_cells
 from acel_fenics.marching.noise import Sketch, fill_with_noise
 from acel_fenics.marching.region import StabilityRegion, amplification
 from acel_fenics.marching.ritz import Ritz, ritz_values
+from acel_fenics.operators.fast import FastOperator
 from acel_fenics.operators.flux_matrix import damping
+from acel_fenics.operators.loads import Loads
 from acel_fenics.stepping import Integrator, System
 from acel_fenics.support.arrays import Reals
 
@@ -24,6 +27,7 @@ __all__ = ["StabilityRegion", "amplification", "coarsest_step", "predictor_share
 
 CONVERGED = 0.03  # an eigenvalue is known well enough once its residual moves the step by less than this
 MARGIN = 0.97  # a mode that this step lets grow would have grown by 3% or more in each iteration of the search
+EXCERPT_MARGIN = 0.97  # for what the rest of a mesh may add to the growth in an excerpt
 SHARE_OF_RUN = 0.02  # of a long run's work, which goes into looking further for a mode that the noise hardly holds
 MOST_ITERATIONS, MOST_TRIALS = 120, 20
 MOST_AIMING = 40  # iterations for an estimate that is checked afterwards
@@ -43,6 +47,10 @@ def stable_step(
         scales: The `Space.time_scales`; infinite for cells that the system leaves at rest.
         duration: Of the run.
     """
+    margin = MARGIN
+    if isinstance(system, FastOperator) and (kept := telling_cells(space, scales)) is not None:
+        space, scales, margin = excerpt(space, kept), np.where(kept, scales, np.inf), MARGIN * EXCERPT_MARGIN
+        system = FastOperator(space, system.dtype)
     region, search = StabilityRegion.of(integrator), _Search(space, system, scales)
     if math.isinf(region.reach):
         return 4 * search.scale
@@ -62,7 +70,7 @@ def stable_step(
         first = steps.argmin()
         safe = min(steps[first], region.longest_steps(rates[first] + errors[first] * ring).min())
         if safe > (1 - CONVERGED) * steps[first] or ritz.iterations >= MOST_ITERATIONS:
-            return MARGIN * search.rounded(safe * search.scale)
+            return margin * search.rounded(safe * search.scale)
     raise InputError(NO_STEP)
 
 
@@ -71,16 +79,22 @@ def coarsest_step(
 ) -> float:
     """The step of the coarsest cluster, for a run of some duration; or `longest`, if that is stable."""
     space, coarsest = operator.space, 2 ** (len(operator.clusters) - 1)
-    scales = space.time_scales / 2.0 ** operator.levels[: space.cells.count]
+    levels, margin = operator.levels[: space.cells.count], MARGIN
+    scales = space.time_scales / 2.0**levels
+    if (kept := telling_cells(space, scales, levels, operator.loads.near_points)) is not None:
+        space, scales, margin = excerpt(space, kept), np.where(kept, scales, np.inf), MARGIN * EXCERPT_MARGIN
+        silent = Loads()
+        silent.points, silent.loaded, silent.near_points = None, np.zeros_like(kept), operator.loads.near_points & kept
+        operator = ClusteredOperator(space, operator.dtype, levels, silent, smooth=operator.smooth)
     search = _Search(space, operator, scales)
     usual = ADER_STEP[space.dim] * search.scale
-    most = min(longest / coarsest, predictor_share(space) * usual) / MARGIN
+    most = min(longest / coarsest, predictor_share(space) * usual) / margin
     dt = _aim(search, _Abreast(operator), integrator, min(usual, most), most)
     steps = duration / (coarsest * dt)
     for _ in range(MOST_TRIALS):  # the whole step has the last word
         whole = search.estimates(_stepper(integrator, operator, dt * coarsest), steps)
         if (growth := _growth(whole)) == 1:
-            return MARGIN * dt * coarsest
+            return margin * dt * coarsest
         dt = search.rounded(dt * np.clip(growth**-0.5, 0.9, 0.98))
     raise InputError(NO_STEP)
 
@@ -130,7 +144,8 @@ class _Search:
         self._space, self._system, self._sketch, self._seed = space, system, Sketch(space), 0
         self._weights = (self.scale / scales) ** 4
         # A mode starts with one part in so many of the noise, and each iteration multiplies its lead.
-        modes = space.comm.allreduce(int(space.layout.unknowns()[scales < 2 * self.scale].sum()))
+        own = sum(group.unknowns * (scales[group.cells] < 2 * self.scale).sum() for group in space.layout.groups)
+        modes = space.comm.allreduce(int(own))
         self._least = math.ceil(2 * math.log(modes))
 
     def estimates(self, apply: Callable[[Reals], Reals], in_run: float) -> Iterator[Ritz]:

@@ -1,5 +1,6 @@
 """The flux matrices of a mesh's faces, in the most compact form that holds them."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel.variant import FluxForm
-from acel_fenics.operators.flux_matrix import FluxMatrix, SideValues
+from acel_fenics.operators.flux_matrix import SideValues, flux_matrix
 from acel_fenics.problem import voigt
-from acel_fenics.support.arrays import Integers, Reals
+from acel_fenics.problem.medium import Symmetry
+from acel_fenics.support.arrays import Integers, Reals, chunks, distinct_rows
 
 
 class FaceTable:
@@ -17,7 +19,32 @@ class FaceTable:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._matrix = cache(lambda is_fluid, condition: FluxMatrix(space.flux, space.dim, is_fluid, condition))
+
+    def of_straight(self, cells: Integers, is_fluid: bool) -> Iterator[tuple[FluxForm, Integers, Reals]]:
+        """In pieces, what `compact` gives for some straight cells. Many that are alike are evaluated once."""
+        space, media = self._space, self._space.media
+        beyond = np.where(space.cells.neighbour[cells] < 0, cells[:, None], space.cells.neighbour[cells])
+        keys = np.column_stack([media.kinds[cells], 8 * media.kinds[beyond] + space.conditions[cells]])
+        first, which = distinct_rows(keys)
+        is_isotropic = (media.symmetry[np.column_stack([cells[first], beyond[first]])] != Symmetry.ANISOTROPIC).all(1)
+        # Between isotropic cells a flux is mostly the same whichever way a face is turned. Probes tell whether it is.
+        probes, is_done = _probes(space.dim), np.zeros(len(cells), dtype=bool)
+        common = np.flatnonzero(is_isotropic & (np.bincount(which) > len(probes)))
+        for kinds in (common[rows] for rows in chunks(len(common), 128)):
+            normals = np.tile(probes, (len(kinds), space.dim + 1, 1, 1))
+            for form, piece in self.compact(cells[first[kinds]], is_fluid, normals).items():
+                if form != FluxForm.DENSE:
+                    members, values = _spread(cells[first], which, *piece)
+                    is_done[members] = True
+                    yield form, cells[members], values
+        cells, keys = cells[~is_done], keys[~is_done]
+        for rows in chunks(len(cells), 2**15):
+            normals = space.cells.normals(cells[rows, None], np.arange(space.dim + 1)).reshape(len(keys[rows]), -1)
+            first, which = distinct_rows(np.hstack([keys[rows], np.round(2.0**46 * normals).astype(np.int64)]))
+            for some in chunks(len(first), 2048):
+                for form, piece in self.compact(cells[rows][first[some]], is_fluid).items():
+                    members, values = _spread(cells[rows][first], which, *piece)
+                    yield form, cells[rows][members], values
 
     def compact(
         self, cells: Integers, is_fluid: bool, curved: Reals | None = None
@@ -86,7 +113,7 @@ class FaceTable:
         for condition in np.unique(conditions):
             chosen = conditions == condition
             sides = (SideValues(*(value[chosen] for value in vars(side).values())) for side in (inner, outer))
-            dense[chosen] = self._matrix(is_fluid, Condition(condition))(normals[chosen], *sides)
+            dense[chosen] = flux_matrix(self._space, is_fluid, Condition(condition))(normals[chosen], *sides)
         return dense
 
     def _side(self, cells: Integers, straight: Reals, normals: Reals) -> SideValues:
@@ -96,3 +123,18 @@ class FaceTable:
             turned, before = (n[:, :, None] * n[:, None, :] for n in (normals, straight))
             matrix += media.normal_excess(cells)[:, None, None] * (turned - before)
         return SideValues(media.density(cells), scalar, matrix)
+
+
+@cache
+def _probes(dim: int) -> Reals:
+    """Unit vectors both ways along the axes, and in between."""
+    directions = np.vstack([np.eye(dim), voigt.sample_directions(dim, 4)])
+    return np.vstack([directions, -directions])
+
+
+def _spread(firsts: Integers, which: Integers, some: Integers, values: Reals) -> tuple[Integers, Reals]:
+    """From the values of `some` of the first cells of each kind, the places of all such cells and their values."""
+    rows, order = np.full(len(firsts), -1), np.argsort(firsts)
+    rows[order[np.searchsorted(firsts, some, sorter=order)]] = np.arange(len(some))
+    members = np.flatnonzero(rows[which] >= 0)
+    return members, values[rows[which[members]]]

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import basix.ufl
 import numpy as np
@@ -10,6 +11,7 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.core.expr import Expr
 
+from acel_fenics.discrete.element import Element
 from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError
 from acel_fenics.forms.conditions import Condition, corrections
@@ -80,6 +82,17 @@ class FluxMatrix:
                     raise UnrepresentableFlux("the flux is not linear in the jumps") from None
 
 
+_made = WeakKeyDictionary[Element, dict[tuple[int, bool, Condition], tuple[Flux, FluxMatrix]]]()
+
+
+def flux_matrix(space: Space, is_fluid: bool, condition: Condition) -> FluxMatrix:
+    """That of a space's flux. It is made once for the space and its excerpts, which share their element."""
+    made, key = _made.setdefault(space.element, {}), (id(space.flux), is_fluid, condition)
+    if key not in made:
+        made[key] = space.flux, FluxMatrix(space.flux, space.dim, is_fluid, condition)
+    return made[key][1]
+
+
 def _call(flux: Flux, condition: Condition, face: Face) -> Expr:
     try:
         pair = corrections(condition, flux, face)
@@ -102,7 +115,7 @@ def damping(space: Space) -> float:
             normal = np.eye(dim)[:1]
             side = SideValues(space.media.density(own), *space.media.impedances(own, normal))
             with suppress(InputError):  # the operator reports it
-                matrix = FluxMatrix(space.flux, dim, is_fluid, condition)(normal, side, side)[0]
+                matrix = flux_matrix(space, is_fluid, condition)(normal, side, side)[0]
                 products = np.diag(matrix[0, :, 1] @ matrix[1, :, 0]) / [1 / 4, 1 / 8, 1 / 8][:dim]
                 least = min(least, products[: 1 if is_fluid else dim].min())
     return round(max(min(space.comm.allgather(least)), 0.0) ** 0.5, 6)
