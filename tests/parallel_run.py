@@ -23,7 +23,7 @@ result = af.Simulation(
     sources=[af.Force(x, wavelet, direction=rng.normal(size=dim)) for x in vertices[::7]],
     receivers=[af.Receiver(f"R{k}", x) for k, x in enumerate(points)],
     time=af.Time(0.5, 0.01),
-    solver=af.Solver(degree=2),
+    solver=af.Solver(degree=2, precision="double"),
 ).run()  # fmt: skip
 
 x = ufl.SpatialCoordinate(mesh.mesh)

@@ -46,8 +46,12 @@ class Series:
         adds: bool,
         ends_pair: bool,
     ) -> None:
-        """Append the series' sum on some cells. It is put into, or added to, a state and the cells' slots in a halo."""
-        start, mean = addresses(len(into), into.dtype, of, into)
-        job = Prediction(start, mean, halo.ctypes.data, dt, adds=adds, ends_pair=ends_pair, **self._weights)
+        """Append the `job` on the late cells of some batches."""
+        job = self.job(dt, of, into, halo, adds, ends_pair)
         for batch in batches:
             program.add(batch.call(), job)
+
+    def job(self, dt: float, of: Reals, into: Reals, halo: Reals, adds: bool, ends_pair: bool) -> Prediction:
+        """The series' sum is put into, or added to, a state and the cells' slots in a halo."""
+        start, mean = addresses(len(into), into.dtype, of, into)
+        return Prediction(start, mean, halo.ctypes.data, dt, adds=adds, ends_pair=ends_pair, **self._weights)

@@ -47,6 +47,9 @@ class ClusterSources:
         members: The cells of the cluster.
         slots: Every cell's slots in the halo.
         holds_face_terms: Keep them at their value from the start, as the runs of checkpoints of format 1 did.
+
+    Attributes:
+        cells: Those whose means it reads or adds to.
     """
 
     def __init__(
@@ -57,6 +60,7 @@ class ClusterSources:
         cells = excitation.points.cells if excitation.points else np.empty(0, int)
         # A load that is a face term is predicted only where the other face terms are.
         loaded = members & (excitation.loaded | (near & np.isin(np.arange(len(near)), cells)))
+        self.cells = loaded | space.cells.with_neighbours(near)
         self._runs = layout.offsets[loaded], layout.unknowns()[loaded]
         self._entries = np.sort(spans(*self._runs)) if excitation.is_spread_out else None
         self._predicted, self._corrected = np.flatnonzero(loaded[cells]), np.flatnonzero(members[cells])

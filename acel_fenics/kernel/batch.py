@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from acel_fenics.kernel import build
 from acel_fenics.kernel.members import require_like, require_packed
-from acel_fenics.kernel.program import Call, address_of
+from acel_fenics.kernel.program import Call, Chore, address_of
 from acel_fenics.kernel.tables import MOST_TERMS
 from acel_fenics.kernel.variant import Variant
 from acel_fenics.support.arrays import Reals, aligned_zeros
@@ -77,6 +77,11 @@ class Batch:
     def call(self, late: bool = True, version: int = 0) -> Call:
         """To the kernel, on the early cells or on the rest."""
         return self._routine, *self._arguments[version][late]
+
+    def chore(self, job: ctypes.Structure, version: int = 0) -> Chore:
+        """The call on the early cells."""
+        strides = self._blocks.strides[0], self._links[version].strides[0]
+        return self.call(False, version), job, (self._lanes, *strides)
 
     @cached_property
     def _routine(self) -> int:

@@ -1,13 +1,7 @@
-/* Runs a list of calls to kernels, and adds point sources, so that a whole step needs no Python. */
-#include "members.h"
+/* Runs a list of calls to kernels, with point sources and messages, so that a whole step needs no Python. */
 #include "variant.h"
-#include <stdint.h>
 
-struct call {
-  void (*routine)(int64_t count, const void *first, const void *second, const void *job);
-  int64_t count;
-  const void *first, *second, *job;
-};
+#include "messages.h"
 
 void run(int64_t count, const struct call *call) {
   for (; count > 0; count--, call++) call->routine(call->count, call->first, call->second, call->job);

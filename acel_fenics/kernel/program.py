@@ -2,7 +2,8 @@
 
 import ctypes
 import weakref
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 
 from acel_fenics.kernel import build
 from acel_fenics.kernel.members import require_like
+from acel_fenics.kernel.messages import ROW, Messages
 from acel_fenics.kernel.signals import Signals, TimeFunctions
 from acel_fenics.support.arrays import Integers, Mask, Reals
 
 CHUNK = 8  # as in the C
 MOST_SAMPLES = 3  # of the time functions, in one sum
 Call = tuple[int, int, int, int]  # ``struct call`` up to its job: the routine, a count and two addresses
+Chore = tuple[Call, ctypes.Structure, tuple[int, int, int]]  # ``struct chore``: a call, its job, its lanes and strides
 Action = Callable[[float], None]  # is given the time that the program is run at
 
 
@@ -31,6 +34,13 @@ class _Spreading(ctypes.Structure):
         *((name, ctypes.c_void_p) for name in ("target", "samples")),
         ("weights", ctypes.c_double * MOST_SAMPLES),
         ("times", ctypes.c_int32),
+    )
+
+
+class _Backlog(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("chores", "outer")),
+        *((name, ctypes.c_int64) for name in ("count", "next", "blocks_done")),
     )
 
 
@@ -57,7 +67,7 @@ class Spread:
 
 
 class Program:
-    """Calls to kernels, and between them any actions that need Python: messages, and users' fields.
+    """Calls to kernels, messages, and between them any actions that need Python, such as users' fields.
 
     It holds no state alive, so those must outlive its use.
 
@@ -73,6 +83,7 @@ class Program:
         self._held: list[Any] = []
         self._sampled: list[tuple[_Spreading, int]] = []
         self._steps: list[Action] | None = None
+        self._backlog, self._sent = _Backlog(), dict[int, Messages]()
 
     def add(self, call: Call, job: ctypes.Structure) -> None:
         """Append a call, unless it has nothing to work on."""
@@ -86,6 +97,28 @@ class Program:
     def interrupt(self, action: Action) -> None:
         """Append an action."""
         self._pieces.append(action)
+
+    @contextmanager
+    def putting_off(self, chores: Iterable[Chore]) -> Iterator[None]:
+        """Append chores to be done, in order, whenever what is appended inside waits. The rest are done after it."""
+        outer, chores = self._backlog, [chore for chore in chores if chore[0][1]]
+        table = np.array([(*call, ctypes.addressof(job), *strides) for call, job, strides in chores], dtype=np.uint64)
+        self._backlog = backlog = _Backlog(table.ctypes.data, ctypes.addressof(outer), len(chores))
+        self._held += [outer, backlog, chores, table]
+        self.add((address_of(self._library.open_backlog), len(chores), 0, 0), backlog)
+        yield
+        self.add((address_of(self._library.close_backlog), len(chores), 0, 0), backlog)
+        self._backlog = outer
+
+    def send(self, messages: Messages, source: Reals) -> None:
+        """Append starting the sends, from rows of an array, and the receives. A run ends only when the sends have."""
+        self._sent[id(messages)] = messages
+        start = address_of(self._library.start_messages)
+        self.add((start, messages.count, ctypes.addressof(messages), source.ctypes.data), self._backlog)
+
+    def receive(self, messages: Messages) -> None:
+        """Append waiting for the receives."""
+        self._await(messages, messages.receives, messages.requests)
 
     def sample(self, delays: Sequence[float]) -> int:
         """Have the time functions sampled that long after the time of a run, and give the number of the first."""
@@ -120,7 +153,14 @@ class Program:
         for step in self._steps:
             step(t)
 
+    def _await(self, messages: Messages, count: int, requests: int) -> None:
+        self._held.append(messages)
+        self.add((address_of(self._library.await_messages), count, ctypes.addressof(messages), requests), self._backlog)
+
     def _finish(self) -> list[Action]:
+        for messages in self._sent.values():
+            sends = messages.requests + ctypes.sizeof(ctypes.c_void_p) * messages.receives
+            self._await(messages, messages.sends, sends)
         samples = self._signals.start()
         for job, first in self._sampled:
             job.samples = samples.ctypes.data + first * samples.strides[0]
@@ -166,9 +206,8 @@ def address_of(routine: Any) -> int:
 @cache
 def _library(dtype: str) -> ctypes.CDLL:
     real, tiny = ("float", 1e-30) if dtype == "float32" else ("double", 1e-290)  # less would make subnormal numbers
-    library = build.library(
-        "program", f"#define REAL {real}\n#define TINY {tiny}\n#define MOST_SAMPLES {MOST_SAMPLES}\n"
-    )
-    require_like(library, "blocks", _Blocks)
-    require_like(library, "spreading", _Spreading)
+    defined = {"REAL": real, "TINY": tiny, "MOST_SAMPLES": MOST_SAMPLES, "ROW": ROW}
+    library = build.library("program", "".join(f"#define {name} {value}\n" for name, value in defined.items()))
+    for name, twin in {"blocks": _Blocks, "spreading": _Spreading, "backlog": _Backlog, "messages": Messages}.items():
+        require_like(library, name, twin)
     return library

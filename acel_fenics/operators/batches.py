@@ -1,7 +1,7 @@
 """Sorts cells into batches that share a compiled kernel."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -12,12 +12,10 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.errors import InputError, on_all_ranks
 from acel_fenics.forms.conditions import Condition
 from acel_fenics.kernel import build
-from acel_fenics.kernel.batch import Batch, Update
-from acel_fenics.kernel.program import Program
+from acel_fenics.kernel.batch import Batch
 from acel_fenics.kernel.variant import FluxForm, Variant
 from acel_fenics.operators.face_table import FaceTable
 from acel_fenics.operators.flux_matrix import UnrepresentableFlux
-from acel_fenics.operators.halo import Exchange
 from acel_fenics.problem.medium import Symmetry
 from acel_fenics.support.arrays import Integers, Mask, Reals, chunks
 
@@ -40,18 +38,18 @@ class Batcher:
                 raise InputError(f"solver.flux: {error}, {remedy}") from None
             build.load_all(self._variants)
 
-    def stages(self, active: Mask, beyond: Callable[[Integers], Sequence[Integers]]) -> list[Batch]:
-        """For the whole operator. `beyond` gives each version of `Halo.beyond`. Cells next to ghosts come last."""
+    def stages(self, active: Mask, beyond: Callable[[Integers], Sequence[Integers]], is_late: Mask) -> list[Batch]:
+        """For the whole operator. `beyond` gives each version of `Halo.beyond`."""
         space, batches = self._space, []
-        is_late = (space.cells.neighbour >= space.cells.count).any(axis=1)
         for group, members in self._members(active, is_late):
             pieces = defaultdict(list)
-            for rows in chunks(len(members), 128 if group.curved else 2048):
-                normals = self._on_faces(members[rows])[0] if group.curved else None
-                for form, piece in self._table.compact(members[rows], group.is_fluid, normals).items():
-                    pieces[form].append(piece)
+            for form, *piece in self._fluxes(group, members):
+                pieces[form].append(piece)
             for form, found in pieces.items():
                 cells, flux = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+                if len(found) > 1:
+                    order = np.lexsort((space.layout.offsets[cells], is_late[cells]))
+                    cells, flux = cells[order], flux[order]
                 neighbour = space.cells.neighbour[cells]
                 beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
                 meeting = 2 * space.element.pairing_index(space.cells.facing[cells]) + beyond_is_fluid
@@ -61,19 +59,29 @@ class Batcher:
                 batches.append(Batch(self._variant(group, form), members_of_block, links, int((~is_late[cells]).sum())))
         return batches
 
-    def predictors(self, active: Mask, slots: Integers, smooth: Mask | bool = False) -> list[Batch]:
+    def predictors(
+        self, active: Mask, slots: Integers, smooth: Mask | bool = False, is_late: Mask | bool = True
+    ) -> list[Batch]:
         """For the operator without its face terms, and in the `smooth` cells with their mean material.
 
         `slots` (cells, 3) are the halo's offsets in ``struct places``.
         """
-        batches, order = [], (slots > 0) @ [2, 0, 1]
+        is_late = np.broadcast_to(is_late, len(slots))
+        batches, order = [], (slots > 0) @ [2, 0, 1] + 4 * is_late
         plain = [(replace(group, varies=False), cells) for group, cells in self._members(active & smooth, order)]
         for group, cells in (*plain, *self._members(active & ~np.asarray(smooth), order)):
             block = self._block(group, cells, np.empty((len(cells), self._space.dim + 1, 0)))
             places = {"own": self._space.layout.offsets[cells]}
             places |= dict(zip(("first_half", "second_half", "pair"), slots[cells].T, strict=True))
-            batches.append(Batch(self._variant(group, FluxForm.NONE), block, [places]))
+            batches.append(Batch(self._variant(group, FluxForm.NONE), block, [places], int((~is_late[cells]).sum())))
         return batches
+
+    def _fluxes(self, group: Group, cells: Integers) -> Iterator[tuple[FluxForm, Integers, Reals]]:
+        if not group.curved:
+            yield from self._table.of_straight(cells, group.is_fluid)
+        for rows in chunks(len(cells) * group.curved, 128):
+            found = self._table.compact(cells[rows], group.is_fluid, self._on_faces(cells[rows])[0])
+            yield from ((form, *piece) for form, piece in found.items())
 
     def _members(self, active: Mask, order: Integers) -> Iterator[tuple[Group, Integers]]:
         for group in self._space.layout.groups:
@@ -138,15 +146,3 @@ class Batcher:
             return values
         mean = (self._space.element.weights @ values)[:, None]
         return np.concatenate([mean, values], axis=1) if group.varies else mean
-
-
-def add_stage(
-    program: Program, batches: Sequence[Batch], update: Update, exchanges: Iterable[Exchange], version: int = 0
-) -> None:
-    """The cells that need no ghost, while the exchanges are under way; and then the rest."""
-    for batch in batches:
-        program.add(batch.call(False, version), update)
-    for exchange in exchanges:
-        exchange.add_finish(program)
-    for batch in batches:
-        program.add(batch.call(True, version), update)

@@ -11,8 +11,8 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.kernel.batch import Update, addresses
 from acel_fenics.kernel.program import Program, Programs
 from acel_fenics.operators.base import Operator
-from acel_fenics.operators.batches import Batcher, add_stage
-from acel_fenics.operators.halo import Exchange, Halo
+from acel_fenics.operators.batches import Batcher
+from acel_fenics.operators.halo import Halo, exchange
 from acel_fenics.support.arrays import Mask, Reals
 
 
@@ -25,11 +25,12 @@ class FastOperator(Operator):
         self._halo, touched = Halo(space), space.cells.neighbour[active]
         ghosts = self._halo.reserve(touched[touched >= space.cells.count])
         self._halo.allocate(dtype)
-        self._exchange = Exchange(space, self._halo, ghosts, space.layout.offsets.take)
+        self._messages = exchange(space, self._halo, ghosts, space.layout.offsets.take)
         self._programs = Programs(64)
         batcher = Batcher(space, self.dtype)
         with batcher.compiling():
-            self.batches = batcher.stages(active, lambda cells: [self._halo.beyond(cells, (ghosts, True))])
+            is_late = (space.cells.neighbour >= space.cells.count).any(axis=1)
+            self.batches = batcher.stages(active, lambda cells: [self._halo.beyond(cells, (ghosts, True))], is_late)
 
     def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:
         rate = self.zeros() if out is None else out
@@ -75,12 +76,15 @@ class FastOperator(Operator):
     ) -> None:
         """Append a stage without its sources, which stands some time after the program's own."""
         first, *others = addresses(self.space.layout.size, self.dtype, state, residual, advanced)
-        self._exchange.add_start(program, state)
+        program.send(self._messages, state)
         if (incoming := self.forcing.incoming) is not None:
             driven = self._halo.driven
             program.interrupt(lambda t: np.copyto(driven, incoming(t + delay), "same_kind"))
         update = Update(first, self._halo.values.ctypes.data, *others, dt, keep, weight)
-        add_stage(program, self.batches, update, [self._exchange])
+        with program.putting_off(batch.chore(update) for batch in self.batches):
+            program.receive(self._messages)
+        for batch in self.batches:
+            program.add(batch.call(), update)
 
     def _add_sources(self, program: Program, target: Reals, scale: float) -> None:
         if points := self.forcing.points:

@@ -1,9 +1,6 @@
 """Copies of cells that lie outside a state: ghosts, the outer side of boundaries, and what clusters hand each other."""
 
-import weakref
 from collections.abc import Callable
-
-from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,8 +9,8 @@ from acel_fenics.discrete.layout import ALIGNMENT, field_count
 from acel_fenics.discrete.prescribed import driven_cells
 from acel_fenics.discrete.space import Space
 from acel_fenics.forms.conditions import Condition
-from acel_fenics.kernel.program import Program
-from acel_fenics.support.arrays import Integers, Reals, aligned_zeros, spans
+from acel_fenics.kernel.messages import ROW, Messages
+from acel_fenics.support.arrays import Integers, aligned_zeros, spans
 
 
 class Section:
@@ -81,8 +78,8 @@ class Halo:
         return np.where(is_owned & (in_halo == 0), space.layout.offsets[neighbour * is_owned], -1 - in_halo)
 
 
-class Exchange:
-    """Fills the ghosts of a section from their owners. Every rank must make, start and finish the same ones.
+def exchange(space: Space, halo: Halo, section: Section, source_offsets: Callable[[Integers], Integers]) -> Messages:
+    """Those that fill the ghosts of a section from their owners. Every rank must make and start the same ones.
 
     Args:
         space: The discretisation.
@@ -90,46 +87,20 @@ class Exchange:
         section: What to fill.
         source_offsets: Where some owned cells start in the array that is sent from.
     """
-
-    def __init__(
-        self, space: Space, halo: Halo, section: Section, source_offsets: Callable[[Integers], Integers]
-    ) -> None:
-        self._comm, cell_map = space.comm, space.cells.mesh.topology.index_map(space.dim)
-        first = np.searchsorted(_owners(space, section.cells), np.arange(self._comm.size + 1))
-        wanted = np.split(cell_map.local_to_global(section.cells.astype(np.int32)), first)[1:-1]
-        self._incoming = {
-            rank: halo.values[section.starts[first[rank]] : section.starts[first[rank + 1]]]
-            for rank, cells in enumerate(wanted)
-            if len(cells)
-        }
-        self._outgoing, self._requests = {}, list[MPI.Request]()
-        for rank, cells in enumerate(self._comm.alltoall(wanted)):
-            if len(own := cells - cell_map.local_range[0]):
-                rows = spans(source_offsets(own) // ALIGNMENT, _padded_sizes(space, own) // ALIGNMENT)
-                self._outgoing[rank] = rows, np.empty((len(rows), ALIGNMENT), dtype=halo.values.dtype)
-
-    def add_start(self, program: Program, source: Reals) -> None:
-        """Begin to send from an array, and to receive, at this point of a program."""
-        if self._incoming or self._outgoing:
-            held = weakref.proxy(source)
-            program.interrupt(lambda t: self._start(held))
-
-    def add_finish(self, program: Program) -> None:
-        """Wait there until the ghosts have come."""
-        if self._incoming or self._outgoing:
-            program.interrupt(lambda t: self._finish())
-
-    def _start(self, source: Reals) -> None:
-        self._finish()
-        self._requests = [self._comm.Irecv(buffer, rank) for rank, buffer in self._incoming.items()]
-        for rank, (rows, buffer) in self._outgoing.items():
-            np.take(source.reshape(-1, ALIGNMENT), rows, axis=0, out=buffer, mode="clip")
-            self._requests.append(self._comm.Isend(buffer, rank))
-
-    def _finish(self) -> None:
-        if self._requests:
-            MPI.Request.Waitall(self._requests)
-            self._requests = []
+    comm, cell_map = space.comm, space.cells.mesh.topology.index_map(space.dim)
+    first = np.searchsorted(_owners(space, section.cells), np.arange(comm.size + 1))
+    wanted = np.split(cell_map.local_to_global(section.cells.astype(np.int32)), first)[1:-1]
+    incoming = {
+        rank: halo.values[section.starts[first[rank]] : section.starts[first[rank + 1]]]
+        for rank, cells in enumerate(wanted)
+        if len(cells)
+    }
+    outgoing = {
+        rank: spans(source_offsets(own) // ROW, _padded_sizes(space, own) // ROW)
+        for rank, cells in enumerate(comm.alltoall(wanted))
+        if len(own := cells - cell_map.local_range[0])
+    }
+    return Messages(comm, incoming, outgoing, halo.values.dtype)
 
 
 def _owners(space: Space, cells: Integers) -> Integers:
