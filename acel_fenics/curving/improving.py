@@ -12,7 +12,7 @@ from acel_fenics.curving.surfaces import Surfaces
 from acel_fenics.curving.walls import shared
 from acel_fenics.mesh.collapsing import volumes_and_rates
 from acel_fenics.mesh.splitting import Simplices
-from acel_fenics.support.arrays import Integers, Mask, Reals, spans
+from acel_fenics.support.arrays import Integers, Mask, Reals, chunks, distinct, is_among, spans
 
 POWER, STRETCH_POWER = 6, 24
 LATTICE = {2: 5.55, 3: 7.7}  # the rate of a lattice's worst cell, times the limit of its edges
@@ -77,12 +77,18 @@ class _Band:
             change()
         return bool(self._is_awake.any())
 
-    def _costs(self, corners: Reals, cells: Integers, regions: Integers) -> Reals:
-        volumes, rates = volumes_and_rates(corners)
-        edges = corners[:, self._pairs[:, 0]] - corners[:, self._pairs[:, 1]]
-        squares = np.einsum("ced,ced->ce", edges, edges) / self._limits[cells[:, self._pairs]].mean(axis=2) ** 2
-        stretch = np.maximum(squares.max(axis=1), 1) ** (STRETCH_POWER / 2)
-        return np.where(volumes > 0, (self._weights[regions] * rates).clip(max=1e9) ** POWER * stretch, np.inf)
+    def _costs(self, cells: Integers, regions: Integers, corners: Reals | None = None) -> Reals:
+        """The `corners` are given if they are not where the vertices are."""
+        costs, (first, second) = np.empty(len(cells)), self._pairs.T
+        for part in chunks(len(cells), 2048):
+            own = self.points.take(cells[part], axis=0) if corners is None else corners[part]
+            x, limits = np.ascontiguousarray(own.transpose(2, 1, 0)), self._limits[cells[part].T]
+            volumes, rates = volumes_and_rates(x.transpose(2, 1, 0))
+            squares = ((x[:, first] - x[:, second]) ** 2).sum(axis=0) / ((limits[first] + limits[second]) / 2) ** 2
+            stretch = np.maximum(squares.max(axis=0), 1) ** (STRETCH_POWER / 2)
+            weighed = (self._weights[regions[part]] * rates).clip(max=1e9)
+            costs[part] = np.where(volumes > 0, weighed**POWER * stretch, np.inf)
+        return costs
 
     def _poor(self) -> Integers:
         """The cells that are worth a look."""
@@ -109,7 +115,7 @@ class _Band:
 
         def cost(places: Reals) -> Reals:
             corners[rows, slot] = places[star]
-            return np.bincount(star, self._costs(corners, stars, regions))
+            return np.bincount(star, self._costs(stars, regions, corners))
 
         before = cost(start)
         slopes = np.column_stack([1 - cost(start + 1e-7 * limits * axis) / before for axis in np.eye(self._dim)])
@@ -128,7 +134,7 @@ class _Band:
         is_chosen = np.isin(np.arange(count), poor) & self._is_free
         cell, slot = np.nonzero(is_chosen[self.cells])
         keys = np.sort(self.cells[:, self._pairs], axis=-1).astype(np.int64) @ [count, 1]
-        is_swapped = np.isin(keys, np.sort(poor[:, self._pairs], axis=-1).astype(np.int64) @ [count, 1])
+        is_swapped = is_among(keys, np.sort(poor[:, self._pairs], axis=-1).astype(np.int64) @ [count, 1])
         shell, edge = np.nonzero(is_swapped & self._is_free[self.cells[:, self._pairs]].any(axis=2))
         # A hole is known by the two ends of its edge, or by its vertex twice. A cell round an edge is in it twice.
         holes = np.concatenate([self.cells[cell, slot].astype(np.int64) * (count + 1), *[keys[shell, edge]] * 2])
@@ -143,13 +149,13 @@ class _Band:
             np.repeat(np.arange(len(holes)), sizes),
             np.column_stack(np.divmod(holes, count)),
         )
-        costs = self._costs(self.points[self.cells], self.cells, self.regions)
+        costs = self._costs(self.cells, self.regions)
         before, needed = (
             np.add.reduceat(costs[cell], starts) / (1 + (ends[:, 0] < ends[:, 1])),
             shared(*numbers[ends.T]),
         )
 
-        tried, target = np.divmod(np.unique(hole[:, None] * count + self.cells[cell]), count)
+        tried, target = np.divmod(distinct(hole[:, None] * count + self.cells[cell]), count)
         may = (target[:, None] != ends[tried]).all(axis=1) & (
             shared(needed[tried], numbers[target]) == needed[tried]
         ).all(axis=1)
@@ -160,7 +166,7 @@ class _Band:
         joined = (trial[~stays, None] * count + made[~stays]).ravel()
         member, trial, made = member[stays], trial[stays], made[stays]
         made[np.arange(len(made)), slot[member]] = target[trial]
-        after = self._costs(self.points[made], made, self.regions[cell[member]])
+        after = self._costs(made, self.regions[cell[member]])
         after[self._has_chord(made, trial, target, needed[tried], joined)] = np.inf
         after = np.bincount(trial, after, len(tried))
         good = np.flatnonzero((after < GAIN * before[tried]) & (after > 0))
@@ -189,5 +195,6 @@ class _Band:
         is_chord = (shared(others[trial[rows], None], numbers[made[rows]]) >= 0).any(axis=2) & (
             made[rows] != target[trial[rows], None]
         )
-        found[rows] = (is_chord & ~np.isin(trial[rows, None] * len(numbers) + made[rows], joined)).any(axis=1)
+        row, slot = np.nonzero(is_chord)
+        found[rows[row[~is_among(trial[rows[row]] * len(numbers) + made[rows[row], slot], joined)]]] = True
         return found

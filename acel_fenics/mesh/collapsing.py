@@ -87,11 +87,13 @@ def _best_collapses(
 
 def volumes_and_rates(corners: Reals) -> tuple[Reals, Reals]:
     """Each cell's signed volume, and its surface over that, which sets its time step; both but for a factor."""
-    edges = corners[:, 1:] - corners[:, :1]
-    if corners.shape[2] == 2:
-        normals = edges[:, ::-1, ::-1] * [[1, -1], [-1, 1]]
+    x = np.ascontiguousarray(corners.transpose(2, 1, 0))  # NumPy is slow along short axes
+    edges = x[:, 1:] - x[:, :1]
+    if len(x) == 2:
+        normals = edges[::-1, ::-1] * [[[1], [-1]], [[-1], [1]]]
     else:
-        normals = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
-    volumes = (normals[:, 0] * edges[:, 0]).sum(axis=1)
-    surface = np.linalg.norm(normals, axis=-1).sum(axis=1) + np.linalg.norm(normals.sum(axis=1), axis=-1)
+        a, b = edges[:, [1, 2, 0]], edges[:, [2, 0, 1]]
+        normals = np.array([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
+    volumes = (normals[:, 0] * edges[:, 0]).sum(axis=0)
+    surface = np.sqrt((normals**2).sum(axis=0)).sum(axis=0) + np.sqrt((normals.sum(axis=1) ** 2).sum(axis=0))
     return volumes, surface / np.maximum(np.abs(volumes), 1e-100 * surface + 1e-300)
