@@ -22,8 +22,8 @@ from acel_fenics.discrete.space import Space
 from acel_fenics.marching import schedule
 from acel_fenics.mesh.boundaries import Boundaries
 from acel_fenics.mesh.cells import Cells
+from acel_fenics.mesh.distribution import distribute
 from acel_fenics.mesh.orders import joined, node_places
-from acel_fenics.mesh.tagged import distribute
 from acel_fenics.operators.fast import FastOperator
 from acel_fenics.plugins import ADER, LSERK4, Impedance, Isotropic, Thomsen
 

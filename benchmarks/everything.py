@@ -23,7 +23,8 @@ SCRIPTS: dict[str, list[str]] = {
     "layers": [],
     "surveys": [],
     "local_steps": [args.ocean] if args.ocean else [],
-    **{name: [] for name in ("imex", "two_ranks", "scaling", "memory", "assembly", "plugin_flux", "cluster_model")},
+    **{name: [] for name in ("imex", "two_ranks", "scaling", "ranks", "memory", "assembly", "plugin_flux")},
+    "cluster_model": [],
 }
 for name, words in SCRIPTS.items():
     print(f"\n## {name}", flush=True)

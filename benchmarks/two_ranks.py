@@ -4,17 +4,9 @@ Cores that share memory slow each other down. So two separate serial runs are ti
 that the machine gives to two processes. Each ratio is of the median times, and in brackets of the best.
 """
 
-import os
-import sys
-import time
-from collections.abc import Callable
 from itertools import product
-from pathlib import Path
 
-if "--ranked" not in sys.argv:
-    mpiexec = Path(sys.executable).with_name("mpiexec")
-    os.execvp(mpiexec if mpiexec.exists() else "mpiexec", ["mpiexec", "-n", "2", sys.executable, __file__, "--ranked"])
-
+from pair import WORLD, together  # isort: skip  (it starts the two ranks)
 from mpi4py import MPI
 
 import numpy as np
@@ -22,7 +14,7 @@ from harness import ROCK, WATER, row, stepper, table
 
 import acel_fenics as af
 
-WORLD, ROUNDS = MPI.COMM_WORLD, 30
+ROUNDS = 30
 
 
 def simulation(integrator: str, precision: str, comm: MPI.Comm) -> af.Simulation:
@@ -36,18 +28,6 @@ def simulation(integrator: str, precision: str, comm: MPI.Comm) -> af.Simulation
         solver=af.Solver(degree=4, integrator=integrator, precision=precision),  # type: ignore[arg-type]
         comm=comm,
     )
-
-
-def together(step: Callable[[], None], working: int) -> float:
-    """The seconds in which so many ranks take a step. Any other sleeps until they are done."""
-    WORLD.Barrier()
-    started = time.perf_counter()
-    if WORLD.rank < working:
-        step()
-    seconds, done = time.perf_counter() - started, WORLD.Ibarrier()
-    while not done.Test():
-        time.sleep(0.002)
-    return max(WORLD.allgather(seconds))
 
 
 if WORLD.rank == 0:
