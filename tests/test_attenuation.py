@@ -231,7 +231,8 @@ def test_what_cannot_take_losses_says_so():
         shot(materials={"a": rock}, sources=[])
 
 
-@pytest.mark.parametrize("integrator", ["ader", pytest.param("imex", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("integrator", ["ader", "imex"])
 def test_a_stopped_run_resumes_on_other_ranks(integrator, tmp_path):
     text = LOSSY_TEXT.replace("top = 0\n", "top = 0\n[[layers]]\nmaterial = 'rock'\ntop = -8\n")
     (case := tmp_path / "case.toml").write_text(text.replace("degree = 3", f"degree = 3\nintegrator = '{integrator}'"))

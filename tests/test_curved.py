@@ -65,9 +65,8 @@ def test_the_kernel_is_the_forms(dim, flux):
     assert compare(space) < 1e-11
 
 
-@pytest.mark.parametrize(
-    ("dim", "flux"), [(2, Impedance()), pytest.param(2, rusanov, marks=slow), pytest.param(3, Impedance(), marks=slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("dim", "flux"), [(2, Impedance()), (2, rusanov), (3, Impedance())])
 def test_also_with_losses_and_absorbing_layers(dim, flux):
     mesh = bent(distorted(dim, 7 - 2 * dim + 1, regions=2), reach=15)
     assert compare(lossy_space(mesh, (0, 1), boundaries=EVERY_BOUNDARY, slabs=slabs(dim, 2)[1:], flux=flux)) < 1e-11
@@ -201,6 +200,7 @@ def test_a_disc_scatters_as_it_should(solver, tmp_path):
     assert max(traces.misfits(exact(simulation, traces.t)).values()) < 0.01
 
 
+@pytest.mark.slow
 def test_a_run_resumes_on_other_ranks_and_its_snapshots_are_curved(tmp_path):
     simulation = load(tmp_path, CASE + 'solver.precision = "double"\noutput.snapshot_interval = 1')
     expected, out = simulation.run().traces, tmp_path / "out"

@@ -17,6 +17,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_tutorial_makes_runs_and_checks_its_own_model(tmp_path):
     (make_model, check), (case,) = blocks(TUTORIAL, "python"), blocks(TUTORIAL, "toml")
     python("-c", make_model, cwd=tmp_path)
@@ -24,7 +25,11 @@ def test_the_tutorial_makes_runs_and_checks_its_own_model(tmp_path):
     assert "the worst trace is off by 0." in python("-c", check, cwd=tmp_path).stdout
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.stem == "inversion")) for page in PAGES if page != TUTORIAL],
+    ids=lambda page: page.name,
+)
 def test_snippets_run(page, tmp_path):
     script = "\n".join([*blocks(page, "python"), CHECKS.get(page.name, "")])
     assert "assert " in script

@@ -84,6 +84,7 @@ def test_a_history_keeps_its_slip_and_its_mean_time(seed, frequency):
     )
 
 
+@pytest.mark.slow
 def test_a_fault_and_a_fibre_are_resumed_and_checked(tmp_path):
     fibre, out = (
         af.fibre("F", [(0, 0), (500, 0)], 200, 100, record=["strain", "strain_rate"], on="seabed"),

@@ -36,13 +36,8 @@ def test_the_misfit_is_half_the_integral_of_the_squared_residual(taken):
     assert gradient.misfit == pytest.approx(sum(squares) / 2, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("ranks", "words"),
-    [
-        (2, ()),
-        *(pytest.param(*row, marks=pytest.mark.slow) for row in [(1, ()), (2, ("--ranks-per-shot", 2)), (5, ())]),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "words"), [(1, ()), (2, ()), (2, ("--ranks-per-shot", 2)), (5, ())])
 def test_it_is_the_same_on_any_ranks(ranks, words, taken, tmp_path):
     folder, _, _, expected = taken
     acel("gradient", folder / "case.toml", "--observed", folder / "data", "--out", tmp_path, *words, ranks=ranks)
@@ -63,6 +58,7 @@ def test_it_is_the_same_on_any_executor(taken):
             assert_same(survey.gradient(observed, executor=executor), expected)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_outlives_a_worker(taken, tmp_path):
     distributed = pytest.importorskip("distributed")
     folder, survey, observed, expected = taken
@@ -128,6 +124,7 @@ def test_a_shot_without_data_is_named_and_resume_adds_it(taken, tmp_path):
     assert np.equal(stamps[0], stamps[3]).tolist() == [True, False]  # only the shot with other data is done again
 
 
+@pytest.mark.slow
 def test_a_grid_comes_back_in_its_files_order_and_unit(taken, tmp_path):
     import vtk
     from vtk.util.numpy_support import vtk_to_numpy
@@ -150,7 +147,7 @@ def test_a_grid_comes_back_in_its_files_order_and_unit(taken, tmp_path):
     reader = vtk.vtkRectilinearGridReader()
     reader.SetFileName(str(tmp_path / "out" / "gradient.rock.vs.vtk"))
     reader.Update()
-    at_sample = reader.GetOutput().FindPoint(300, -200, 0)
+    at_sample = reader.GetOutput().FindPoint((300, -200, 0))
     assert 1000 * vtk_to_numpy(reader.GetOutput().GetPointData().GetScalars())[at_sample] == pytest.approx(
         arrays["rock.vs"][2, 3]
     )

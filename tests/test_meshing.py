@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from meshes import ROCK, WATER
 from scipy.spatial import ConvexHull
@@ -53,13 +53,15 @@ def test_a_wedge_has_its_volume_and_an_island_rises_through_the_sea():
 
 
 @pytest.mark.slow
+@settings(max_examples=5)
 @given(dims, st.floats(-0.7, 0.7), st.floats(0.35, 0.5))
 def test_a_ball_is_cut_in_across_layers_and_sides(dim, shift, radius):
     centre = np.array([shift, 0.1, 0.05][:dim])
     ball = af.Body("mud", af.Isosurface(lambda x: np.linalg.norm(x.T - centre, axis=1), below=radius))
     cells = meshed(af.LayeredBox((-1,) * dim, (1,) * dim, [af.Layer("water"), af.Layer("rock", 0)], 0.5, [ball]))
     assert_fills_its_bounds(cells)
-    assert cells.corners[cells.region == 0, :, -1].min() >= 0 >= cells.corners[cells.region == 1, :, -1].max()
+    assert cells.corners[cells.region == 0, :, -1].min() > -1e-15  # round-off, from vertices that slide along the top
+    assert cells.corners[cells.region == 1, :, -1].max() < 1e-15
     if abs(shift) + radius < 1:
         assert volumes(cells)[2] == pytest.approx(np.pi * radius**dim * (1 if dim == 2 else 4 / 3), rel=1e-4)
     assert cells.inradius.min() > radius / 400

@@ -92,6 +92,7 @@ def test_in_a_lossy_fluid_it_fades_as_its_q_says():
     assert far / near == pytest.approx(np.exp(-4 * np.pi * 1000 / (1500 * 20)), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_on_other_ranks(tmp_path):
     (case := tmp_path / "case.toml").write_text(CASE)
     simulation, out = af.load_case(case), tmp_path / "out"

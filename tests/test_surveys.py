@@ -66,7 +66,8 @@ def test_bad_shots_are_named_and_spoil_no_other(ranks, expected, tmp_path):
         assert (tmp_path / "out" / name / "traces.png").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_kill_loses_only_the_shots_under_way(number, tmp_path):
     text = CASE.replace("count = 3", "count = 6").replace("[200]", "[100]").replace("end = 1.1", "end = 9")
     expected, out = load(tmp_path, text).run(shots=["S4", "S6"]), tmp_path / "out"
@@ -183,6 +184,7 @@ def test_bad_surveys_are_refused(text, message, tmp_path):
         load(tmp_path, text)
 
 
+@pytest.mark.slow
 def test_check_reports_on_a_survey(tmp_path):
     (tmp_path / "case.toml").write_text(CASE)
     assert "shots: 3" in acel("check", tmp_path / "case.toml").stdout
