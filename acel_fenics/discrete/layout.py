@@ -158,7 +158,7 @@ class Layout:
 
 def _morton_codes(cells: Cells) -> Integers:
     bits, half = 20, np.arange(2**10)
-    spread = sum((half >> bit & 1) << bit * cells.dim for bit in range(10))  # with room between the bits
+    spread = np.sum([(half >> bit & 1) << bit * cells.dim for bit in range(10)], axis=0)  # with room between the bits
     scaled = (cells.centroids - cells.bounds[0]) / np.ptp(cells.bounds, axis=0).max()
     boxes = (scaled * (2**bits - 1)).astype(np.int64)
     return (spread[boxes & 1023] | spread[boxes >> 10] << 10 * cells.dim) @ (1 << np.arange(cells.dim))

@@ -64,12 +64,12 @@ class Cells:
     @cached_property
     def centroids(self) -> Reals:
         """Shape (count, dim)."""
-        return sum(self.corners.swapaxes(0, 1)) / (self.dim + 1)
+        return reduce(np.add, self.corners.swapaxes(0, 1)) / (self.dim + 1)
 
     @cached_property
     def inradius(self) -> Reals:
         """Shape (count,)."""
-        return 1 / sum(np.sqrt(np.einsum("cfd,cfd->fc", self.gradients, self.gradients)))
+        return 1 / reduce(np.add, np.sqrt(np.einsum("cfd,cfd->fc", self.gradients, self.gradients)))
 
     @cached_property
     def bounds(self) -> Reals:
@@ -204,7 +204,7 @@ class Cells:
         if flat.any():
             raise InputError(f"the mesh has a flat cell at {format_point(self.centroids[flat.argmax()])}")
         gradients = across / determinant[:, None, None]
-        first = -sum(gradients.swapaxes(0, 1))[:, None]
+        first = -reduce(np.add, gradients.swapaxes(0, 1))[:, None]
         return np.abs(determinant) / math.factorial(self.dim), np.concatenate([first, gradients], axis=1)
 
     def _connect(self) -> tuple[Integers, Integers]:

@@ -22,6 +22,7 @@ def zip_columns(
     Returns:
         The points, the cells, and the layer and the prism of each cell.
     """
+    corners = base.shape[1]
     thickest, (used, local) = -np.diff(tops, axis=0).min(axis=1), np.unique(base, return_inverse=True)
     plan, base, tops, count = plan[:, used], local.reshape(base.shape), tops[:, used], len(used)
     columns, heights, order, layers = [np.arange(count)], [tops[0]], [np.full(count, -1.0)], [np.zeros(count, int)]
@@ -47,11 +48,11 @@ def zip_columns(
 
     # Every prism's moves, in order, with the corner that each advances.
     corner_moves = moves[base].ravel()
-    prism, corner = np.divmod(np.repeat(np.arange(base.size), corner_moves), base.shape[1])
+    prism, corner = np.divmod(np.repeat(np.arange(base.size), corner_moves), corners)
     target = spans(first[base].ravel() + 1, corner_moves)
     sorting = np.lexsort((column[target], when[target], prism))
     prism, corner, target = prism[sorting], corner[sorting], target[sorting]
-    advanced = corner[:, None] == np.arange(base.shape[1])
+    advanced = corner[:, None] == np.arange(corners)
     before = np.cumsum(advanced, axis=0) - advanced
     front = first[base[prism]] + before - before[np.searchsorted(prism, prism)]
     return np.column_stack([plan.T[column], height]), np.column_stack([front, target]), layer_of[target], prism

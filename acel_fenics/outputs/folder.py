@@ -228,9 +228,9 @@ class RunFolder:
         """The checkpoint goes only once the results are safe."""
         from acel_fenics.outputs import pictures
 
-        for name in (name for name in dict.fromkeys(self._output.formats) if name not in ("csv", "hdf5")):
+        for export in (FORMATS[name] for name in dict.fromkeys(self._output.formats) if name not in ("csv", "hdf5")):
             with within("output.formats"):
-                FORMATS[name].write(traces, self._folder / f"traces{FORMATS[name].suffixes[0]}")
+                export.write(traces, self._folder / f"traces{export.suffixes[0]}")
         for name, arrays in maps.items():
             np.savez(image := io.BytesIO(), allow_pickle=False, **arrays)
             write_bytes(self._folder / "maps" / f"{name}.npz", image.getvalue())

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -53,9 +54,10 @@ def read_mesh(
     points, cells = joined_across(comm, nodes, vertices)
     del nodes
     shared = distribute(comm, scale * points, cells, data.cells.tags, _on_faces(data, comm))
-    groups = {"regions": data.cells.names, "shared_regions": data.cells.shared}
+    groups: dict[str, Any] = {"regions": data.cells.names, "shared_regions": data.cells.shared}
     groups |= {"surfaces": data.facets.names, "shared_surfaces": data.facets.shared}
-    return TaggedMesh(*shared, file=path.name, **groups | data.groups | ({} if scale == 1 else {"_slabs": ()}))
+    groups |= {**data.groups, **({} if scale == 1 else {"_slabs": ()})}
+    return TaggedMesh(*shared, file=path.name, **groups)
 
 
 def _from_first_rank(path: Path, arrays: Arrays, comm: MPI.Comm) -> MeshData:

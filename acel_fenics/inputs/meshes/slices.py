@@ -30,7 +30,7 @@ class _Elements(NamedTuple):
     kind: str
     nodes: Integers
     arrays: dict[str, np.ndarray]
-    count: int
+    total: int
 
     @property
     def dim(self) -> int:
@@ -58,15 +58,15 @@ def read_slices(path: Path, arrays: Arrays, comm: MPI.Comm) -> MeshData | None:
     if rows is None:
         return None
     mesh = rows.grids[0]
-    if mesh.dim < 2 or not mesh.count:
+    if mesh.dim < 2 or not mesh.total:
         raise InputError(f"{path} has no triangles or tetrahedra")
     require_simplices(path, mesh.kind, mesh.dim)
     if rows.is_puml:
         arrays = {**arrays, "regions": arrays["regions"] or "group"}
     untagged = Tagged(mesh.nodes, np.zeros(len(mesh.nodes), int))
     cells = _tagged(path, "regions", [grid for grid in rows.grids if grid.dim == mesh.dim], arrays, comm) or untagged
-    if (count := comm.allreduce(len(cells.tags))) != mesh.count:
-        raise InputError(f"{path} has tags for only {count} of its {mesh.count} cells")
+    if (count := comm.allreduce(len(cells.tags))) != mesh.total:
+        raise InputError(f"{path} has tags for only {count} of its {mesh.total} cells")
     facets = _tagged(path, "surfaces", [grid for grid in rows.grids if grid.dim == mesh.dim - 1], arrays, comm)
     facets = facets or Tagged(np.empty((0, mesh.dim), int), np.empty(0, int))
     data = MeshData(rows.points, cells, replace(facets, corners=facets.corners[:, : mesh.dim]))
@@ -86,7 +86,7 @@ def _tagged(path: Path, key: str, grids: list[_Elements], arrays: Arrays, comm: 
         for name, values in grid.arrays.items()
         if comm.allreduce(values.size == len(grid.nodes) and bool((values % 1 == 0).all()), MPI.LAND)
     }
-    samples = {}
+    samples: dict[str, Integers] = {}
     for grid in grids:
         if names := [name for name, (own, _) in whole.items() if own is grid]:
             table = np.column_stack([whole[name][1] for name in names])
