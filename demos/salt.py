@@ -18,7 +18,7 @@ from acel_fenics.plots import draw_section
 from acel_fenics.plugins import Fluid, Gridded, Isotropic
 
 # The scale of the model, the frequency, the size of the cells and their degree.
-SIZES = {"quick": (0.2, 0.45, 2000, 2), "default": (0.25, 0.5, 900, 4), "full": (1, 0.3, 584, 3)}
+SIZES = {"quick": (0.2, 0.45, 1350, 2), "default": (0.25, 0.5, 900, 4), "full": (1, 0.3, 584, 3)}
 
 
 def synthetic_model(extent: np.ndarray, acoustic: bool) -> dict[str, Any]:

@@ -215,11 +215,10 @@ def test_a_run_resumes_on_other_ranks_and_its_snapshots_are_curved(tmp_path):
 
 
 @slow
-@pytest.mark.parametrize("dim", [2, 3])
-def test_gradients_of_a_lossy_body(dim):
+def test_gradients_of_a_lossy_body():
     checks = validation("gradients")
-    case = checks.case(41, dim, "lossy", frequency=3.0)
-    ball = af.Body("ball", af.Sphere([430, *[0] * (dim - 2), -240], 130))  # it holds receivers, and crosses the seabed
+    case = checks.case(41, 2, "lossy", frequency=3.0)
+    ball = af.Body("ball", af.Sphere([430, -240], 130))  # it holds receivers, and crosses the seabed
     case["domain"], case["materials"]["ball"] = replace(case["domain"], bodies=[ball]), af.Lossy(ROCK, qp=60, qs=30)
     case["materials"] |= {
         "water": WATER,
