@@ -3,7 +3,7 @@
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from meshes import ROCK, WATER
 from scipy.spatial import ConvexHull
@@ -48,6 +48,8 @@ def random_shape(rng, dim):
 
 @pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 @given(seeds)
+@example(31)  # in 3-D, cells lean far over the faces of these two
+@example(136)
 def test_a_shape_has_its_volume_and_well_shaped_cells(dim, seed):
     shape, volume = random_shape(np.random.default_rng(seed), dim)
     cells = in_a_box(dim, shape)

@@ -6,7 +6,7 @@ orthogonal to low powers, so a region keeps its volume even where its surface is
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import basix
@@ -24,6 +24,8 @@ ORDER = 4
 REACH = 0.35  # of an edge: a surface is sought no further from it
 SQUEEZED = 0.2  # of its straight volume: where a cell would have less, its bends are eased
 EASING = 0.75
+UPRIGHT = 0.3  # of the way to the middle of its cell: how far a push takes a vertex sideways
+PUSHES, PUSHED = 6, 0.5  # tries to make room for the bends first, and the share of its volume that a cell must keep
 
 
 @dataclass(frozen=True)
@@ -77,18 +79,58 @@ class Bending:
             ties = Ties(walls.numbers[:, None], _units(walls)[:, None], walls.surfaces)[is_curved]
             bent.append(_fitted(mesh, walls.faces[is_curved], ties, bent))
         near = np.flatnonzero(np.isin(mesh.cells, bent[0].vertices).sum(axis=1) > 1)
-        nodes, pending, eased = places @ mesh.points[mesh.cells], near, None
-        while len(pending):
-            cells, numbers = mesh.cells[pending], np.arange(len(pending))
-            moves = np.sum([one.moves(cells, places) for one in bent], axis=0)
-            nodes[pending] = places @ mesh.points[cells] + moves
-            is_bad = Bends(mesh.points[cells], ORDER, numbers, moves).least_volumes(numbers) < SQUEEZED
-            eased = pending[is_bad] if eased is None else eased
+        mesh, squeezed = _with_room(mesh, walls, bent, near)
+        eased = squeezed
+        while len(squeezed):
             for one in bent:
-                one.coefficients[np.concatenate([which for _, which, _ in one.held_by(cells[is_bad])])] *= EASING
-            pending = near[np.isin(mesh.cells[near], cells[is_bad]).sum(axis=1) > 1]
-        assert eased is not None
+                one.coefficients[np.concatenate([which for _, which, _ in one.held_by(mesh.cells[squeezed])])] *= EASING
+            pending = near[np.isin(mesh.cells[near], mesh.cells[squeezed]).sum(axis=1) > 1]
+            squeezed = pending[_squeezes(mesh.points, mesh.cells[pending], bent) > 0]
+        nodes = places @ mesh.points[mesh.cells]
+        nodes[near] += _moves(mesh.cells[near], bent)
         return cls(nodes, _gaps(mesh, walls, bent), eased)
+
+
+def _moves(cells: Integers, bent: list[_Bent]) -> Reals:
+    """Of their nodes."""
+    return np.sum([one.moves(cells, node_places(cells.shape[1] - 1, ORDER)) for one in bent], axis=0)
+
+
+def _squeezes(points: Reals, cells: Integers, bent: list[_Bent]) -> Reals:
+    """How far the least volume in each is below `SQUEEZED`."""
+    numbers = np.arange(len(cells))
+    return np.maximum(SQUEEZED - Bends(points[cells], ORDER, numbers, _moves(cells, bent)).least_volumes(numbers), 0)
+
+
+def _with_room(mesh: Simplices, walls: Walls, bent: list[_Bent], near: Integers) -> tuple[Simplices, Integers]:
+    """The mesh with room for its bends, and the cells that are squeezed still.
+
+    A cell that leans far over its face is flat at a corner once that face is bent. So its free vertices are moved the
+    way that the face bulges, and over it.
+    """
+    points, cells, volumes = mesh.points.copy(), mesh.cells[near], mesh.volumes()
+    squeezes, ties = _squeezes(points, cells, bent), walls.ties(walls.faces, len(points))
+    is_free = ~(ties.are("is_fixed") | ties.are("inside")).any(axis=1)
+    for _ in range(PUSHES):
+        if not len(tight := cells[squeezes > 0]):
+            break
+        moves, pushes = _moves(tight, bent), np.zeros_like(points)
+        bulges = moves[np.arange(len(tight)), np.linalg.norm(moves, axis=-1).argmax(axis=1)]
+        ways = bulges / np.linalg.norm(bulges, axis=1, keepdims=True)
+        inwards = points[tight].mean(axis=1, keepdims=True) - points[tight]
+        pushes[tight] = bulges[:, None] + UPRIGHT * (inwards - inwards @ ways[..., None] * ways[:, None])
+        pushed = np.flatnonzero(pushes.any(axis=1))
+        pushes[pushed] = ties[pushed].along(pushes[pushed]) * is_free[pushed, None]
+        if not (touched := pushes.any(axis=1)[cells].any(axis=1)).any():
+            break
+        least = 0.1 * np.linalg.norm(bulges, axis=1).min()
+        gains = squeezes[touched] - _squeezes(points + pushes, cells[touched], bent)
+        pushes[np.bincount(cells[touched].ravel(), gains.repeat(cells.shape[1]), len(points)) <= 0] = 0
+        while len(crushed := mesh.cells[replace(mesh, points=points + pushes).volumes() / volumes < PUSHED]):
+            pushes[crushed] *= 0.5 * (np.linalg.norm(pushes[crushed], axis=-1, keepdims=True) > least)
+        points += pushes
+        squeezes[touched] = _squeezes(points, cells[touched], bent)
+    return replace(mesh, points=points), near[squeezes > 0]
 
 
 def _bent_edges(mesh: Simplices, walls: Walls, is_curved: Mask) -> _Bent:

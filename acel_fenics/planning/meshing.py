@@ -24,6 +24,7 @@ from acel_fenics.mesh.box import LayeredBox, Stack, on_true_tops, region_materia
 from acel_fenics.mesh.collapsing import coarsen
 from acel_fenics.mesh.distribution import distribute
 from acel_fenics.mesh.orders import joined
+from acel_fenics.mesh.shapes import Shape
 from acel_fenics.mesh.splitting import Simplices, refine
 from acel_fenics.mesh.tagged import TaggedMesh
 from acel_fenics.planning.resolution import Plan
@@ -37,6 +38,7 @@ log = logger(__name__)
 
 LEEWAY = 1.15  # by which an edge near a body may outgrow those that were there
 FINER = 1.6  # the cells on a body, if they miss too much of it
+EXACT = 1e-4  # of its radius: the gap that a shape may keep if there are no waves to judge by
 FEW_BODIES = 4  # the cells are mended after each of so many; after more, only at the end
 
 
@@ -104,7 +106,11 @@ class _Refiner:
                 slowest, areas = min(body.slowest, plan.launched or np.inf), np.linalg.norm(walls.normals[own], axis=1)
                 errors.append(relief.surface_error(scope, radius, slowest, areas, bending.gaps[own]))
                 finest = body.body.size or relief.surface_size(scope, radius, slowest)
-                if errors[-1] > relief.SHARES["sag"] * scope.budget.model and finest < before[index]:
+                is_missed = errors[-1] > relief.SHARES["sag"] * scope.budget.model
+                if scope.spectrum is None and isinstance(body.body.contains, Shape):
+                    finest = body.body.size or body.size(plan.degree, scope) / FINER**2
+                    is_missed = bending.gaps[own].max(initial=0) > EXACT * radius
+                if is_missed and finest < before[index]:
                     self._sizes[index] = max(
                         min(before[index], np.sqrt(2 * areas.max()) if self._dim == 3 else areas.max()) / FINER, finest
                     )
