@@ -36,7 +36,7 @@ def test_losses_curves_a_fault_and_clusters_agree_on_one_to_eight_ranks(tmp_path
 
 # One rank kills itself in the second checkpoint, just before or after its file takes its place.
 KILLED = """
-import os, pathlib, signal, sys
+import os, pathlib, signal, sys, time
 import acel_fenics as af
 from mpi4py import MPI
 case, out, rank, when = sys.argv[1:]
@@ -46,6 +46,7 @@ def killing(path, target):
     if len(seen) < 2 or when == "after":
         replace(path, target)
     if len(seen) == 2:
+        time.sleep(1)  # the others go as far as they can
         os.kill(os.getpid(), signal.SIGKILL)
 pathlib.Path.replace = killing
 af.load_case(case).run(out=out)
@@ -55,10 +56,10 @@ af.load_case(case).run(out=out)
 @pytest.mark.parametrize(
     ("rank", "when", "then", "step"),
     [
-        (1, "after", 2, 0),
+        (2, "before", 2, 0),
         *(
             pytest.param(*row, marks=pytest.mark.slow)
-            for row in [(2, "before", 1, 0), (0, "before", 4, 0), (0, "after", 2, 1)]
+            for row in [(1, "after", 1, 0), (0, "before", 4, 0), (0, "after", 2, 1)]
         ),
     ],
 )
