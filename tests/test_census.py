@@ -25,7 +25,7 @@ def flat(census):
 
 @pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_the_flat_family_repeats_itself_and_draws_every_kind(flat, dim):
-    problems = [flat.problem(seed, dim) for seed in range(40)]
+    problems = [flat.problem(seed, dim) for seed in range(40 if dim == 2 else 120)]
     assert flat.problem(7, dim) == problems[7] != problems[8]
     sources = [source for posed in problems for source in posed["sources"]]
     assert len({type(source) for source in sources}) == dim + 1

@@ -66,7 +66,7 @@ def test_echo(medium, angle, limit):
 
 @pytest.mark.slow
 def test_nothing_grows_on_unstructured_meshes():
-    assert python(ROOT / "validation" / "long_runs.py", "--steps", 1500).stdout.count("| no |") == 4
+    assert python(ROOT / "validation" / "long_runs.py", "--steps", 1500).stdout.count("| no |") == 6
 
 
 def shot(material, boundaries, end, degree=3, **options):
@@ -85,15 +85,15 @@ def shot(material, boundaries, end, degree=3, **options):
 def test_only_materials_that_need_it_get_multiaxial_damping():
     elliptic = Thomsen(vp=3000, vs=1500, epsilon=0.2, delta=0.2, density=2400)
     for material in (ROCK, elliptic):
-        assert shot(material, {"default": "pml"}, 1)._space.absorber.multiaxial == 0
-    assert shot(Orthorhombic(**Orthorhombic.example, tilt=30), {"default": "pml"}, 1)._space.absorber.multiaxial > 0
+        assert shot(material, {"default": "pml"}, 40)._space.absorber.multiaxial == 0
+    assert shot(Orthorhombic(**Orthorhombic.example, tilt=30), {"default": "pml"}, 40)._space.absorber.multiaxial > 0
 
 
 @pytest.mark.slow
 def test_growth_stops_the_run_and_a_sponge_cures_it():
     tilted = Thomsen(vp=3000, vs=1000, epsilon=0.5, delta=-0.2, density=2400, tilt=30)
     with pytest.raises(af.RunError, match=r"is growing.*pml\.multiaxial.*'sponge'") as failure:
-        shot(tilted, {"default": "pml"}, 40, 5, pml=af.PML(multiaxial=0)).run()
+        shot(tilted, {"default": "pml"}, 40, 5, pml=af.PML(thickness=500, multiaxial=0)).run()
     assert len(failure.value.traces.t) > 50
     shot(tilted, {"default": "pml"}, 8, 5).run()
 
