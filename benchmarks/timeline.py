@@ -59,7 +59,7 @@ class Timeline:
     def __init__(self, space: Space, levels: np.ndarray, near: np.ndarray, ranks: int) -> None:
         cells, self.ranks, self._count = space.cells, ranks, int(levels.max()) + 1
         self.part = part = split(MPI.COMM_SELF, graph_of(cells, step_costs(space, levels, near), levels), ranks)
-        beyond = np.where(cells.neighbour < 0, np.arange(cells.count)[:, None], cells.neighbour)
+        beyond = cells.beyond()
         rise, is_foreign = levels[beyond] - levels[:, None], part[beyond] != part[:, None]
         waves = space.element.size * np.where(space.media.is_fluid, 4, 9)
         has_finer, has_coarser, is_outer = (faces.any(axis=1) for faces in (rise < 0, rise > 0, is_foreign))

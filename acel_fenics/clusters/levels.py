@@ -50,12 +50,12 @@ class Clustering:
             most: Clusters.
             longest: No level's scale is to be longer.
         """
-        comm, costs = space.comm, cell_costs(space, ader=True) * (1 + NEAR_COST * tied)
+        comm, costs = space.comm, costs_of_steps(space, tied)
         shortest = comm.allreduce(scales.min(initial=np.inf), MPI.MIN)
         # The nudge keeps a ratio of exactly two, as of rock to water, off the edge of a bin.
         bins = np.floor(BINS * np.log2(scales / shortest) + 0.1).astype(int).clip(max=BINS * most)
         bins = _smoothed(space.cells, bins, tied)
-        around = space.cells.share(bins)[_beyond(space.cells)]
+        around = space.cells.share(bins)[space.cells.beyond()]
         waves = space.element.size * np.array([field_count(space.dim, False), field_count(space.dim, True)])
         of_cells = np.column_stack([costs, waves[space.media.is_fluid[: len(bins)].astype(int)]])
         own = _totals(np.column_stack([bins, around.min(axis=1), around.max(axis=1)]), of_cells)
@@ -91,18 +91,18 @@ class Clustering:
         )
 
 
+def costs_of_steps(space: Space, near_points: Mask) -> Reals:
+    """Of a step of each owned cell."""
+    return cell_costs(space, ader=True) * (1 + NEAR_COST * near_points)
+
+
 def _smoothed(cells: Cells, bins: Integers, tied: Mask) -> Integers:
     """Lower bins until neighbours are at most a doubling apart, and alike if either is tied."""
-    beyond = _beyond(cells)
+    beyond = cells.beyond()
     rise = BINS * ~(tied[:, None] | cells.share(tied)[beyond])
     while cells.anywhere((lowered := (cells.share(bins)[beyond] + rise).min(axis=1)) < bins):
         bins = np.minimum(bins, lowered)
     return bins
-
-
-def _beyond(cells: Cells) -> Integers:
-    """The neighbours, with a cell itself beyond a boundary."""
-    return np.where(cells.neighbour < 0, np.arange(cells.count)[:, None], cells.neighbour)
 
 
 def _totals(kinds: Integers, weights: Reals) -> tuple[Integers, Reals]:

@@ -145,7 +145,7 @@ class CellCluster:
     def connect(self, finer: list["CellCluster"], coarser: list["CellCluster"]) -> None:
         """Make the batches, given the next finer and the next coarser cluster if there are such."""
         operator, space = self._operator, self._operator.space
-        is_outer = (space.cells.neighbour >= space.cells.count).any(axis=1) | (space.comm.size == 1)
+        is_outer = space.cells.beside_ghosts() | (space.comm.size == 1)
         sources = operator.sources(self._level)
         self._is_awaited = is_outer | self._slots.any(axis=1) | (sources.cells if sources else False)
         waits = is_outer | (self._slots[:, 0] > 0) | (space.conditions == Condition.DRIVEN).any(axis=1)

@@ -62,25 +62,22 @@ class Bending:
 
     Attributes:
         gaps: The root mean square on each wall; zero on a plane.
-        eased: The cells that could not be bent in full.
     """
 
     nodes: Reals | None
     gaps: Reals
-    eased: Integers
 
     @classmethod
     def of(cls, mesh: Simplices, walls: Walls) -> "Bending":
         dim, is_curved, places = mesh.points.shape[1], walls.are("is_curved"), node_places(mesh.points.shape[1], ORDER)
         if not is_curved.any():
-            return cls(None, _gaps(mesh, walls, []), np.empty(0, int))
+            return cls(None, _gaps(mesh, walls, []))
         bent = [_bent_edges(mesh, walls, is_curved)]
         if dim == 3:
             ties = Ties(walls.numbers[:, None], _units(walls)[:, None], walls.surfaces)[is_curved]
             bent.append(_fitted(mesh, walls.faces[is_curved], ties, bent))
         near = np.flatnonzero(np.isin(mesh.cells, bent[0].vertices).sum(axis=1) > 1)
         mesh, squeezed = _with_room(mesh, walls, bent, near)
-        eased = squeezed
         while len(squeezed):
             for one in bent:
                 one.coefficients[np.concatenate([which for _, which, _ in one.held_by(mesh.cells[squeezed])])] *= EASING
@@ -88,7 +85,7 @@ class Bending:
             squeezed = pending[_squeezes(mesh.points, mesh.cells[pending], bent) > 0]
         nodes = places @ mesh.points[mesh.cells]
         nodes[near] += _moves(mesh.cells[near], bent)
-        return cls(nodes, _gaps(mesh, walls, bent), eased)
+        return cls(nodes, _gaps(mesh, walls, bent))
 
 
 def _moves(cells: Integers, bent: list[_Bent]) -> Reals:

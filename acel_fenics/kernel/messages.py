@@ -3,14 +3,16 @@
 import ctypes
 import weakref
 from collections.abc import Mapping
+from functools import cache
 
 from mpi4py import MPI
 
 import numpy as np
 
+from acel_fenics.discrete.layout import ALIGNMENT
 from acel_fenics.support.arrays import Integers, Reals
 
-ROW = 16  # values that are copied as one
+ROW = ALIGNMENT  # values that are copied as one: cells start and end on these
 TAG = 17
 
 
@@ -49,6 +51,7 @@ class Messages(ctypes.Structure):
         return self.receives + self.sends
 
 
+@cache
 def _routine(name: str) -> int | None:
     """From the very library that mpi4py uses."""
     routine = getattr(ctypes.CDLL(MPI.__file__), name, None) or getattr(ctypes.CDLL(None), name)

@@ -4,7 +4,7 @@ import numpy as np
 from dolfinx.fem import Function
 
 from acel_fenics.accuracy.spectrum import Spectrum
-from acel_fenics.clusters.levels import NEAR_COST
+from acel_fenics.clusters.levels import costs_of_steps
 from acel_fenics.discrete.costs import cell_costs
 from acel_fenics.discrete.excitation import Excitation
 from acel_fenics.discrete.space import Space
@@ -29,7 +29,7 @@ def planned_levels(
 
 def step_costs(space: Space, levels: Integers, near_points: Mask) -> Reals:
     """Of each cell, in a step of the finest cluster."""
-    return cell_costs(space, ader=True) * (1 + NEAR_COST * near_points) / 2.0**levels
+    return costs_of_steps(space, near_points) / 2.0**levels
 
 
 def rebalanced(space: Space, levels: Integers | None, near_points: Mask) -> Space:

@@ -116,7 +116,7 @@ def _size_changes(box: LayeredBox, space: Space) -> dict[str, Any]:
         sizes = np.broadcast_to(box.size, space.dim) / [*[SMALLER] * (space.dim - 1), SMALLER if is_rough else 1]
         changes["mesh.size"] = [*map(_rounded, sizes)] if np.ptp(sizes) else _rounded(sizes[0])
     cells, first = space.cells, max(map(np.max, space.cells.tagged.regions.values())) + 1 - len(box.bodies)
-    beyond = np.where(cells.neighbour < 0, cells.region[:, None], cells.share(cells.region)[cells.neighbour])
+    beyond = cells.share(cells.region)[cells.beyond()]
     for index, body in enumerate(box.bodies):
         on_surface = np.flatnonzero((cells.region == first + index) & (beyond != first + index).any(axis=1))
         if edge := quantile(space.comm, cells.longest_edges(on_surface), 0.9, 0.0):

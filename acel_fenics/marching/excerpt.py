@@ -67,8 +67,7 @@ def _kinds(space: Space, chosen: Integers, levels: Integers | None, near: Mask |
     conditions = (8 ** space.conditions[chosen].astype(int)).sum(axis=1)
     columns = [np.reshape(features, (-1, 5))[space.layout.group_of[chosen]], conditions]
     if levels is not None and near is not None:
-        beyond = np.where(cells.neighbour[chosen] < 0, chosen[:, None], cells.neighbour[chosen])
-        steps = cells.share(levels)[beyond] - levels[chosen, None]
+        steps = cells.share(levels)[cells.beyond(chosen)] - levels[chosen, None]
         columns += [near[chosen], (steps < 0).any(axis=1), (steps > 0).any(axis=1)]
     return hashed(np.column_stack(columns))
 

@@ -78,11 +78,7 @@ class Setup:
         problem = replace(problem, solver=choice.complete(discretised, excitation))
         if balance.may_move(problem, space):
             levels = balance.planned_levels(problem, space, excitation, spectrum)
-            space, excitation, recorder = shared_out(problem, space, excitation, levels) or (
-                space,
-                excitation,
-                recorder,
-            )
+            space, excitation, recorder = shared_out(problem, space, excitation, recorder, levels)
             _allow_for(space, excitation, others)
         is_users_mesh = isinstance(problem.domain, TaggedMesh)
         planned = schedule.plan(space, excitation, problem.solver, problem.time, spectrum, is_users_mesh)
@@ -155,12 +151,12 @@ def locate(space: Space, problem: Problem, keeps_readings: bool = False) -> tupl
 
 
 def shared_out(
-    problem: Problem, space: Space, excitation: Excitation, levels: Integers | None
-) -> tuple[Space, Excitation, Recorder] | None:
+    problem: Problem, space: Space, excitation: Excitation, recorder: Recorder, levels: Integers | None
+) -> tuple[Space, Excitation, Recorder]:
     """The space and its stations on a better partition, if there is one. `levels` are None without clusters."""
     with quiet(warnings=False):
         better = balance.rebalanced(space, levels, excitation.near_points)
-        return None if better is space else (better, *locate(better, problem))
+        return (space, excitation, recorder) if better is space else (better, *locate(better, problem))
 
 
 def _allow_for(space: Space, excitation: Excitation, points: Reals | None) -> None:

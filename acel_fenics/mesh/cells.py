@@ -138,6 +138,16 @@ class Cells:
         order = np.lexsort(np.concatenate([places for places, _ in parts]).T)
         return {name: np.concatenate([part[name] for _, part in parts])[order] for name in owned}
 
+    def beyond(self, cells: Integers | None = None) -> Integers:
+        """The neighbours of some owned cells or of all, with a cell itself beyond a boundary."""
+        cells = np.arange(self.count) if cells is None else cells
+        neighbour = self.neighbour[cells]
+        return np.where(neighbour < 0, cells[:, None], neighbour)
+
+    def beside_ghosts(self) -> Mask:
+        """The owned cells that share a face with another rank's."""
+        return (self.neighbour >= self.count).any(axis=1)
+
     def with_neighbours(self, chosen: Mask) -> Mask:
         """Some owned cells on each rank, and those that share a face with any."""
         beyond = np.append(self.share(chosen), False)[self.neighbour]

@@ -33,7 +33,7 @@ def balanced(cells: Cells, costs: Reals, levels: Integers) -> TaggedMesh:
     """The same mesh, on which each rank has an equal share of the costs, and few faces to others."""
     comm, geometry = cells.comm, cells.tagged.mesh.geometry
     ranks = split(comm, graph_of(cells, costs, levels), comm.size)[: cells.count]
-    beyond = np.where(cells.neighbour < 0, ranks[:, None], cells.share(ranks)[cells.neighbour])
+    beyond = cells.share(ranks)[cells.beyond()]
     nodes, node_map = geometry.dofmaps[0][cells.origin], geometry.index_map()
     vertices = node_map.local_to_global(nodes.ravel()).reshape(nodes.shape)
     points, tags = geometry.x[: node_map.size_local, : cells.dim], np.column_stack([cells.region, cells.surface])

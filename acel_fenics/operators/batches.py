@@ -50,8 +50,7 @@ class Batcher:
                 if len(found) > 1:
                     order = np.lexsort((space.layout.offsets[cells], is_late[cells]))
                     cells, flux = cells[order], flux[order]
-                neighbour = space.cells.neighbour[cells]
-                beyond_is_fluid = space.media.is_fluid[np.where(neighbour < 0, cells[:, None], neighbour)]
+                beyond_is_fluid = space.media.is_fluid[space.cells.beyond(cells)]
                 meeting = 2 * space.element.pairing_index(space.cells.facing[cells]) + beyond_is_fluid
                 own = space.layout.offsets[cells]
                 links = [{"own": own, "neighbour": offsets, "meeting": meeting} for offsets in beyond(cells)]
@@ -79,7 +78,8 @@ class Batcher:
     def _fluxes(self, group: Group, cells: Integers) -> Iterator[tuple[FluxForm, Integers, Reals]]:
         if not group.curved:
             yield from self._table.of_straight(cells, group.is_fluid)
-        for rows in chunks(len(cells) * group.curved, 128):
+            return
+        for rows in chunks(len(cells), 128):
             found = self._table.compact(cells[rows], group.is_fluid, self._on_faces(cells[rows])[0])
             yield from ((form, *piece) for form, piece in found.items())
 

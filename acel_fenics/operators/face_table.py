@@ -23,7 +23,7 @@ class FaceTable:
     def of_straight(self, cells: Integers, is_fluid: bool) -> Iterator[tuple[FluxForm, Integers, Reals]]:
         """In pieces, what `compact` gives for some straight cells. Many that are alike are evaluated once."""
         space, media = self._space, self._space.media
-        beyond = np.where(space.cells.neighbour[cells] < 0, cells[:, None], space.cells.neighbour[cells])
+        beyond = space.cells.beyond(cells)
         keys = np.column_stack([media.kinds[cells], 8 * media.kinds[beyond] + space.conditions[cells]])
         first, which = distinct_rows(keys)
         is_isotropic = (media.symmetry[np.column_stack([cells[first], beyond[first]])] != Symmetry.ANISOTROPIC).all(1)

@@ -29,7 +29,7 @@ class FastOperator(Operator):
         self._programs = Programs(64)
         batcher = Batcher(space, self.dtype)
         with batcher.compiling():
-            is_late = (space.cells.neighbour >= space.cells.count).any(axis=1)
+            is_late = space.cells.beside_ghosts()
             self.batches = batcher.stages(active, lambda cells: [self._halo.beyond(cells, (ghosts, True))], is_late)
 
     def rate(self, state: Reals, t: float, out: Reals | None = None) -> Reals:

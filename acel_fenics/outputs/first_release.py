@@ -197,7 +197,7 @@ def _levels(space: Space, tied: Mask, sizes: list[int]) -> Integers | None:
     cells, scales = space.cells, _time_scales(space)
     shortest = min(space.comm.allgather(scales.min(initial=np.inf)))
     bins = np.floor(BINS * np.log2(scales / shortest) + 0.1).astype(int)
-    beyond = np.where(cells.neighbour < 0, np.arange(cells.count)[:, None], cells.neighbour)
+    beyond = cells.beyond()
     rise = BINS * ~(tied[:, None] | cells.share(tied)[beyond])
     while cells.anywhere((smoothed := (cells.share(bins)[beyond] + rise).min(axis=1)) < bins):
         bins = np.minimum(bins, smoothed)

@@ -100,7 +100,7 @@ def restore(posed: Problem, saved: Checkpoint, comm: MPI.Comm, planned: Cells | 
     divide = partial(first_release.division, problem) if is_old else _division
     if not is_kept and balance.may_move(problem, space):
         levels = divide(saved, space).levels if "clusters" in header else None
-        space, excitation, recorder = shared_out(problem, space, excitation, levels) or (space, excitation, recorder)
+        space, excitation, recorder = shared_out(problem, space, excitation, recorder, levels)
     figures = header | ({"held_face_terms": True} if is_old and "clusters" in header else {})
     schedule = divide(saved, space).schedule(excitation, problem.solver, header["steps"], figures)
     if len(header.get("clusters", ())) > 1:
